@@ -1,0 +1,1 @@
+"""Tables, Touchstone and MDM files."""

@@ -1,0 +1,1 @@
+"""Arithmetic as netlists and measures spell it, parsed and never passed to eval."""

@@ -1,0 +1,1 @@
+"""Read, normalise, flatten, check and rewrite SPICE netlists."""

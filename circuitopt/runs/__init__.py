@@ -1,0 +1,1 @@
+"""The evaluator, and the journal and workers behind it."""

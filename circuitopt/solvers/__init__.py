@@ -1,0 +1,1 @@
+"""Pure numerics: nothing here knows of circuits or files."""

@@ -1,0 +1,1 @@
+"""What the public functions do, a folder or module each."""
