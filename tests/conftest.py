@@ -4,7 +4,9 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+import json  # noqa: E402
 from pathlib import Path  # noqa: E402
+from types import SimpleNamespace  # noqa: E402
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
@@ -57,3 +59,21 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def command(capfd):
+    """Run the program in this process. The result has `code`, `out`, `err` and, with --json, `json`."""
+    from circuitopt.cli.app import run
+
+    def refuse_constant(name):
+        raise AssertionError(f"{name} is not strict JSON")
+
+    def run_command(*arguments):
+        capfd.readouterr()
+        code = run([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        parsed = json.loads(out, parse_constant=refuse_constant) if "--json" in arguments else None
+        return SimpleNamespace(code=code, out=out, err=err, json=parsed)
+
+    return run_command

@@ -13,11 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circuitopt.reports.document import Plot, Report
+from circuitopt.version import RESULT_FORMAT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-RESULT_FORMAT = 1
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
