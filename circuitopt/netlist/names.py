@@ -1,0 +1,229 @@
+"""What a user can set in a circuit, and what it is called.
+
+`gain` and `X1.gain` are parameters, `R1` and `X1.R2` the values of elements, `M1.w` and `nch.vth0`
+parameters of an element or a model. A parameter wins over an element of its name, which `CC.value`
+still reaches. A wildcard never matches a dot.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from fnmatch import translate
+from itertools import islice
+from typing import Any, Literal, NamedTuple
+
+from circuitopt.errors import InputError, suggestion
+from circuitopt.expressions.tree import Name
+from circuitopt.netlist import vocabulary
+from circuitopt.netlist.circuit import TEMPERATURE, Circuit, DeviceModel, Element, Waveform
+
+VALUE = "value"
+ADDED_MARK = "#"
+"""In the name of an element or node that the user did not write, such as `L1#rser`."""
+
+_VALUED_KINDS = frozenset("RCLKVIEFGH")
+_SOURCE_KEYS = {"dc": VALUE, "ac": "acmag"}
+_VALUE_KEYS = {"R": ("r", "resistance"), "C": ("c", "capacitance"), "L": ("l", "inductance")}
+_SUGGESTION_CANDIDATES = 5000
+
+
+class Target(NamedTuple):
+    """A parameter, or the field `key` of an element or a model; `owner` is its name in lower case."""
+
+    scope: Literal["parameter", "element", "model"]
+    owner: str
+    key: str = VALUE
+
+
+def locate(circuit: Circuit, name: str) -> Target | None:
+    name = name.lower()
+    if name in circuit.parameters:
+        return Target("parameter", name)
+    for owner, key in ((name, VALUE), name.rpartition(".")[::2]):
+        if (position := circuit.positions.get(owner)) is not None:
+            element = circuit.elements[position]
+            key = _own_key(element, key)
+            if key in _keys(element) or key in vocabulary.INSTANCE_PARAMETERS.get(element.kind, ()):
+                return Target("element", owner, key)
+        if (model := circuit.models.get(owner)) is not None and (
+            key in _numeric_keys(model) or key in vocabulary.MODEL_PARAMETERS.get(model.kind, ())
+        ):
+            return Target("model", owner, key)
+    return None
+
+
+def require(circuit: Circuit, name: str) -> Target:
+    if (target := locate(circuit, name)) is None:
+        raise InputError(_why_not_settable(circuit, name))
+    return target
+
+
+def find(circuit: Circuit, pattern: str) -> list[str]:
+    """The settable names that a name or glob matches, as the netlist spells them."""
+    if (target := locate(circuit, pattern)) is not None:
+        return [spelling(circuit, target)]
+    if not re.search(r"[*?\[]", pattern):
+        raise InputError(_why_not_settable(circuit, pattern))
+    matches = _glob(pattern).fullmatch
+    found = [name for name in _plain_names(circuit) if matches(name)]
+    if "." in pattern:
+        found += _matching_fields(circuit, pattern)
+    if not found:
+        nearest = _nearest(circuit, re.sub(r"[*?]", "", pattern))
+        raise InputError(f"'{pattern}' matches nothing in the netlist that can be set.{nearest}")
+    return list(dict.fromkeys(found))
+
+
+def spelling(circuit: Circuit, target: Target) -> str:
+    if target.scope == "parameter":
+        return circuit.spellings.get(target.owner, target.owner)
+    name = owner_of(circuit, target).name
+    return name if target.key == VALUE and target.owner not in circuit.parameters else f"{name}.{target.key}"
+
+
+def owner_of(circuit: Circuit, target: Target) -> Element | DeviceModel:
+    if target.scope == "model":
+        return circuit.models[target.owner]
+    return circuit.elements[circuit.positions[target.owner]]
+
+
+def field_of(owner: Element | DeviceModel, key: str) -> Any:
+    """What the field holds, or else its default, or None."""
+    if isinstance(owner, DeviceModel):
+        return owner.parameters.get(key)
+    if key == VALUE:
+        unbiased_source = owner.value is None and owner.kind in "VI" and not owner.waveform
+        return 0.0 if unbiased_source else owner.value
+    if owner.waveform and key in _waveform_keys(owner):
+        return owner.waveform.arguments[_waveform_keys(owner).index(key)]
+    return owner.parameters.get(key, vocabulary.INSTANCE_DEFAULTS.get(key))
+
+
+def with_field(owner: Any, key: str, value: Any) -> Any:
+    """A copy of an element or a model with one field changed."""
+    if isinstance(owner, Element) and key == VALUE:
+        return owner._replace(value=value)
+    if isinstance(owner, Element) and owner.waveform and key in _waveform_keys(owner):
+        arguments = list(owner.waveform.arguments)
+        arguments[_waveform_keys(owner).index(key)] = value
+        return owner._replace(waveform=Waveform(owner.waveform.shape, tuple(arguments)))
+    return owner._replace(parameters={**owner.parameters, key: value})
+
+
+def with_values(circuit: Circuit, values: dict[Target, float]) -> Circuit:
+    parameters, elements, models = dict(circuit.parameters), list(circuit.elements), dict(circuit.models)
+    for (scope, owner, key), value in values.items():
+        if scope == "parameter":
+            parameters[owner] = value
+        elif scope == "model":
+            models[owner] = with_field(models[owner], key, value)
+        else:
+            position = circuit.positions[owner]
+            elements[position] = with_field(elements[position], key, value)
+    return replace(circuit, parameters=parameters, elements=elements, models=models)
+
+
+def value(circuit: Circuit, target: Target) -> float | None:
+    if target.scope == "parameter":
+        return circuit.numbers[target.owner]
+    held = field_of(owner_of(circuit, target), target.key)
+    return None if held is None else circuit.number(held)
+
+
+def unit(circuit: Circuit, target: Target) -> str:
+    if target.scope != "parameter":
+        return _field_unit(owner_of(circuit, target), target.key)
+    if target.owner == TEMPERATURE:
+        return "°C"
+    # A parameter has the unit of the first field that it fills all by itself.
+    reference = Name(target.owner)
+    for element in circuit.elements:
+        if element.value == reference:
+            return _field_unit(element, VALUE)
+        for key, setting in element.parameters.items():
+            if setting == reference:
+                return _field_unit(element, key)
+    return ""
+
+
+def _field_unit(owner: Element | DeviceModel, key: str) -> str:
+    if key in (VALUE, "acmag", "ac", "v1", "v2", "vo", "va") and isinstance(owner, Element):
+        return vocabulary.VALUE_UNITS.get(owner.kind, "")
+    return vocabulary.PARAMETER_UNITS.get(key, "")
+
+
+def _own_key(element: Element, key: str) -> str:
+    if element.kind in "VI":
+        return _SOURCE_KEYS.get(key, key)
+    return VALUE if key in _VALUE_KEYS.get(element.kind, ()) else key
+
+
+def _has_value(element: Element) -> bool:
+    return element.kind in _VALUED_KINDS and element.behaviour is None and ADDED_MARK not in element.name[1:]
+
+
+def _numeric_keys(owner: Element | DeviceModel) -> list[str]:
+    return [key for key, setting in owner.parameters.items() if not isinstance(setting, str | tuple)]
+
+
+def _waveform_keys(element: Element) -> tuple[str, ...]:
+    if element.waveform is None:
+        return ()
+    return vocabulary.WAVEFORM_ARGUMENTS[element.waveform.shape][: len(element.waveform.arguments)]
+
+
+def _keys(owner: Element | DeviceModel) -> list[str]:
+    """The fields that the netlist spells."""
+    if isinstance(owner, DeviceModel):
+        return _numeric_keys(owner)
+    return [*([VALUE] if _has_value(owner) else []), *_numeric_keys(owner), *_waveform_keys(owner)]
+
+
+def _plain_names(circuit: Circuit) -> Iterator[str]:
+    yield from (circuit.spellings.get(name, name) for name in circuit.parameters if name != TEMPERATURE)
+    for element in circuit.elements:
+        has_number = element.value is not None or element.kind in "VI"
+        if has_number and _has_value(element) and element.name.lower() not in circuit.parameters:
+            yield element.name
+
+
+def _matching_fields(circuit: Circuit, pattern: str) -> Iterator[str]:
+    owner_pattern, _, key_pattern = pattern.rpartition(".")
+    owner_matches, key_matches = _glob(owner_pattern).fullmatch, _glob(key_pattern).fullmatch
+    is_glob = re.search(r"[*?\[]", key_pattern)
+    owners: list[Element | DeviceModel] = [*circuit.elements, *circuit.models.values()]
+    for owner in owners:
+        if owner_matches(owner.name) and ADDED_MARK not in owner.name:
+            for key in filter(key_matches, _keys(owner)) if is_glob else (key_pattern,):
+                if target := locate(circuit, f"{owner.name}.{key}"):
+                    yield spelling(circuit, target)
+
+
+def _glob(pattern: str) -> re.Pattern[str]:
+    # fnmatch's expressions do not backtrack without bound, but their wildcards match dots: count those.
+    dots = rf"(?=(?:[^.]*\.){{{pattern.count('.')}}}[^.]*\Z)"
+    return re.compile(dots + translate(pattern), re.IGNORECASE)
+
+
+def _why_not_settable(circuit: Circuit, name: str) -> str:
+    for owner_name in (name.lower(), name.lower().rpartition(".")[0]):
+        position = circuit.positions.get(owner_name)
+        owner = circuit.models.get(owner_name) if position is None else circuit.elements[position]
+        if owner is None:
+            continue
+        usual = vocabulary.MODEL_PARAMETERS if position is None else vocabulary.INSTANCE_PARAMETERS
+        fields = [f"{owner.name}.{key}" for key in (*_keys(owner), *sorted(usual.get(owner.kind, ())))]
+        if owner_name == name.lower():
+            example = f"one of its parameters, such as {fields[0]}" if fields else "a .param that it uses"
+            return f"{owner.name} has no single value to set. Name {example}."
+        missing = f"{owner.name} has no parameter '{name.rpartition('.')[2]}' that can be set."
+        return f"{missing}{suggestion(name, fields)} A rarer parameter must first be written on its line."
+    return f"The netlist has no element or parameter '{name}'.{_nearest(circuit, name)}"
+
+
+def _nearest(circuit: Circuit, name: str) -> str:
+    fields = (f"{each.name}.{key}" for each in circuit.elements for key in _numeric_keys(each))
+    candidates = list(islice(_plain_names(circuit), _SUGGESTION_CANDIDATES))
+    return suggestion(name, [*candidates, *islice(fields, _SUGGESTION_CANDIDATES if "." in name else 0)])
