@@ -1,0 +1,1 @@
+"""The native engine: linear circuits solved in-process, with exact derivatives."""

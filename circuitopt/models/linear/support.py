@@ -1,0 +1,177 @@
+"""What the native engine can do exactly as ngspice would. It takes only what is listed here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from circuitopt.models.interface import Probe, Request
+from circuitopt.models.linear import devices
+from circuitopt.models.linear.tracer import ports
+from circuitopt.netlist.circuit import GROUND, Circuit, Element, resolved_element
+from circuitopt.netlist.names import VALUE, locate
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_ANALYSES = _words("op dc ac")
+_PASSIVE = _words("m scale tc1 tc2 temp dtemp")
+_SOURCE = _words("acmag acphase r td")
+_PARAMETERS = {
+    "R": _PASSIVE | {"ac", "noisy"},
+    "C": _PASSIVE | {"ic"},
+    "L": _PASSIVE | {"ic"},
+    "K": _words(""),
+    "V": _SOURCE | {"portnum", "z0"},
+    "I": _SOURCE | {"m"},
+    "E": _words(""),
+    "F": _words("m"),
+    "G": _words("m"),
+    "H": _words(""),
+    "T": _words("z0 td f nl"),
+}
+# These concern iteration, time steps, semiconductors or printing. `tnom` is obeyed.
+_HARMLESS_OPTIONS = _words(
+    "tnom temp abstol reltol vntol chgtol trtol pivrel pivtol gmin gminsteps srcsteps noopiter noopac "
+    "itl1 itl2 itl3 itl4 itl5 itl6 method maxord xmu trytocompact ramptime cptime klu sparse seed "
+    "scale scalm defl defw defad defas badmos3 wnflag "
+    "acct noacct list node nopage nomod noinit noecho opts post probe ingold limpts width numdgt measdgt "
+    "savecurrents keepopinfo interp autostop filetype plotwinsize brief warn maxwarns sqrnoise"
+)
+
+
+def obstacle(circuit: Circuit, requests: Sequence[Request], names: Sequence[str] = ()) -> str | None:
+    """Why this is a job for ngspice, as a clause such as "D1 is not a linear element"; else None."""
+    return next(_obstacles(circuit, requests, names), None)
+
+
+def _obstacles(circuit: Circuit, requests: Sequence[Request], names: Sequence[str]) -> Iterator[str]:
+    kinds = {request.analysis.kind for request in requests}
+    for kind in sorted(kinds - _ANALYSES):
+        yield f"the {kind} analysis is not one of op, dc and ac"
+    if circuit.nodes.keys() <= {GROUND}:
+        yield "the circuit has no node but ground"
+    for element in circuit.elements:
+        if not _is_plain(element):
+            yield from _of_element(circuit, element, needs_dc=bool(kinds - {"ac"}))
+    for option in circuit.options:
+        if option not in _HARMLESS_OPTIONS:
+            yield f"the option {option} may change the answer"
+    for name in names:
+        yield from _of_name(circuit, name)
+    for analysis, probes in requests:
+        for name in [analysis.source, *dict(analysis.held)] if analysis.kind == "dc" else ():
+            yield from _of_name(circuit, name)
+        for probe in probes:
+            yield from _of_probe(circuit, probe, analysis.kind)
+    if kinds - {"ac"}:
+        yield from _of_dc_paths(circuit)
+
+
+def _is_plain(element: Element) -> bool:
+    extras = element.parameters or element.model or element.behaviour or element.words
+    return element.kind in "RCLVIEG" and element.value is not None and not extras
+
+
+def _of_element(circuit: Circuit, element: Element, needs_dc: bool) -> Iterator[str]:
+    name, kind = element.name, element.kind
+    if element.behaviour:
+        yield f"{name} is given by a behavioural expression"
+    if kind not in _PARAMETERS:
+        yield f"{name} is not one of the linear elements {', '.join(_PARAMETERS)}"
+    if element.model:
+        yield f"{name} uses the model {element.model}"
+    for word in element.words:
+        yield f"{name} has the keyword {word}"
+    for key, setting in element.parameters.items():
+        if key not in _PARAMETERS[kind] or isinstance(setting, str | tuple):
+            yield f"{name} has the parameter {key}"
+    if element.value is None and kind not in "VIT":
+        yield f"{name} has no value"
+    if element.value is None and element.waveform and needs_dc:
+        start = devices.starting_value(resolved_element(element, circuit.numbers))
+        if math.isnan(start):
+            yield f"the DC value of {name} comes from its {element.waveform.shape} waveform"
+    yield from _of_connections(circuit, element)
+
+
+def _of_connections(circuit: Circuit, element: Element) -> Iterator[str]:
+    given = resolved_element(element, circuit.numbers).parameters
+    if element.kind == "T" and not ("z0" in given and given.keys() & {"td", "f"}):
+        yield f"{element.name} needs z0, and td or f"
+    if devices.is_port(element) and min(given["portnum"], given.get("z0", 1.0)) <= 0:  # type: ignore[type-var,operator]
+        yield f"the port number or impedance of {element.name} is not positive"
+    for name in element.controls:
+        other = circuit.elements[circuit.positions[name]] if name in circuit.positions else None
+        if other is None or other.kind not in ("L" if element.kind == "K" else "VEH"):
+            yield f"{element.name} refers to {name}, which is not of the kind it needs"
+        elif element.kind == "K" and "m" in other.parameters:
+            # ngspice divides the inductance by m, but not the mutual inductance.
+            yield f"{element.name} couples {other.name}, which has a multiplier"
+
+
+def _of_name(circuit: Circuit, name: str) -> Iterator[str]:
+    target = locate(circuit, name)
+    if target is None:
+        yield f"{name} is not a value that can be set"
+    elif target.scope == "element" and target.key != VALUE:
+        element = circuit.elements[circuit.positions[target.owner]]
+        coupled = target.key == "m" and any(target.owner in other.controls for other in circuit.elements)
+        unknown = element.waveform is None and target.key not in _PARAMETERS[element.kind]
+        if coupled or unknown or target.key == "portnum":
+            yield f"{name} varies"
+
+
+def _of_probe(circuit: Circuit, probe: Probe, analysis: str) -> Iterator[str]:
+    names = [name.lower() for name in probe.names]
+    if probe.kind == "name":
+        known = locate(circuit, names[0]) is not None
+    elif probe.kind == "v":
+        known = all(name in circuit.nodes or name == GROUND for name in names)
+    elif probe.kind == "i":
+        known = (
+            names[0] in circuit.positions and circuit.elements[circuit.positions[names[0]]].kind not in "KT"
+        )
+    else:
+        known = probe.kind == "s" and analysis == "ac" and ports(circuit).keys() >= set(names)
+    if not known:
+        spelled = names[0] if probe.kind == "name" else f"{probe.kind}({','.join(names)})"
+        yield f"{spelled} is not a voltage, a current, an S-parameter or a parameter of the circuit"
+
+
+def _of_dc_paths(circuit: Circuit) -> Iterator[str]:
+    """ngspice makes up an operating point where there is none, by leakage or a short transient."""
+    groups = _Groups(circuit.nodes)
+    for element in circuit.elements:
+        if element.kind in "VL" and not devices.is_port(element) and not groups.join(*element.nodes):
+            yield f"{element.name} closes a loop of inductors and voltage sources, a short circuit at DC"
+    for element in circuit.elements:
+        if element.kind not in "CIK":
+            groups.join(*element.nodes[:2])
+            if element.kind == "T":
+                groups.join(*element.nodes[2:])
+    ground = groups.leader(GROUND)
+    for node in circuit.nodes:
+        if groups.leader(node) != ground:
+            yield f"node {node} has no DC path to ground"
+
+
+class _Groups:
+    """Sets of joined nodes."""
+
+    def __init__(self, nodes: Iterable[str]) -> None:
+        self._parents = {node: node for node in (GROUND, *nodes)}
+
+    def leader(self, node: str) -> str:
+        parents = self._parents
+        while (parent := parents[node]) != node:
+            parents[node] = node = parents[parent]
+        return node
+
+    def join(self, first: str, second: str) -> bool:
+        """False if they were joined already."""
+        first, second = self.leader(first), self.leader(second)
+        self._parents[second] = first
+        return first != second
