@@ -1,1 +1,1 @@
-"""Tables, Touchstone and MDM files."""
+"""Tables, Touchstone, MDM and statistical model files."""

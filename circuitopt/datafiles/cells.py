@@ -1,0 +1,128 @@
+"""A table once it is read. A cell becomes a number only when asked, so one bad cell spoils nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from circuitopt.datafiles.numbers import (
+    Notation,
+    Number,
+    header_scale,
+    is_missing,
+    looks_numeric,
+    read_number,
+)
+from circuitopt.errors import InputError, located, suggestion
+
+
+@dataclass(frozen=True)
+class Column:
+    """`header` is as typed, and may be empty; `name` is the header without its `unit`."""
+
+    index: int
+    header: str
+    name: str
+    unit: str = ""
+    notation: Notation = field(default_factory=Notation)
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """`fault` says why the row's cells cannot be matched to the columns, if they cannot."""
+
+    file: Path | None
+    line: int
+    texts: tuple[str, ...]
+    fault: str = ""
+
+    def __getitem__(self, column: Column) -> Cell:
+        return Cell(self.texts[column.index], column, self.file, self.line, self.fault)
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """`value`, `resolution` and `unit` raise an InputError with the cell's place if it holds no number."""
+
+    text: str
+    column: Column
+    file: Path | None = None
+    line: int | None = None
+    row_fault: str = ""
+
+    @property
+    def blank(self) -> bool:
+        """Empty, or a mark such as `n/a`."""
+        return is_missing(self.text)
+
+    @property
+    def looks_numeric(self) -> bool:
+        return looks_numeric(self.text)
+
+    @property
+    def value(self) -> float:
+        """In SI. A prefix or unit in the cell overrides the header's."""
+        with self._number() as number:
+            return number.value() * self._scale(number)
+
+    @property
+    def resolution(self) -> float:
+        """What the last typed digit is worth, in SI: 1e-5 for `12.50 mV`."""
+        with self._number() as number:
+            return number.last_digit() * self._scale(number)
+
+    @property
+    def unit(self) -> str:
+        """As typed in the cell, else in the header."""
+        with self._number() as number:
+            return number.suffix or self.column.unit
+
+    def _scale(self, number: Number) -> float:
+        return 1.0 if number.suffix else header_scale(self.column.name, self.column.unit)
+
+    @contextmanager
+    def _number(self) -> Iterator[Number]:
+        if self.row_fault:
+            raise InputError(self.row_fault, self.file, self.line)
+        in_frame = f", row {self.line}" if self.file is None and self.line else ""
+        with located(self.file, self.line, f"Column '{self.column.name}'{in_frame}"):
+            if self.blank:
+                raise InputError("the cell is empty. Fill it in, or remove its row.")
+            yield read_number(self.text, self.column.notation)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`path` is None for a DataFrame, whose rows are numbered from 1 in place of lines."""
+
+    path: Path | None
+    header_line: int | None
+    columns: tuple[Column, ...]
+    rows: tuple[Row, ...]
+    warnings: tuple[str, ...] = ()
+
+    def find(self, *names: str) -> Column | None:
+        """The column with the first of these names that there is, in any letter case."""
+        for name in names:
+            for spelling in (str, str.casefold):
+                for column in self.columns:
+                    if spelling(name) in (spelling(column.name), spelling(column.header)):
+                        return column
+        return None
+
+    def column(self, name: str) -> Column:
+        if found := self.find(name):
+            return found
+        hint = suggestion(name, (column.name for column in self.columns))
+        raise InputError(f"There is no column '{name}'.{hint}", self.path, self.header_line)
+
+    def cells(self, column: Column) -> list[Cell]:
+        return [row[column] for row in self.rows]
+
+    def values(self, column: Column) -> np.ndarray:
+        """A whole column in SI, with NaN for blank cells."""
+        return np.array([np.nan if cell.blank else cell.value for cell in self.cells(column)])

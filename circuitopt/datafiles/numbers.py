@@ -1,0 +1,158 @@
+"""Numbers and units as spreadsheets spell them, brought to the spelling that `parse_quantity` reads."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from circuitopt.errors import InputError
+from circuitopt.units import parse_quantity, unit_scale
+
+_MISSING = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
+_MINUS_SIGNS = str.maketrans("−–‐‑", "----")
+_SPELLING = re.compile(
+    r"(?P<sign>[+-]?) ?(?P<digits>[.,]?\d[\d.,]*(?:[ '’]\d{3}(?!\d)[\d.,]*)*)"
+    r"(?P<exponent>[eE][+-]?\d+)? ?(?P<suffix>.*)"
+)
+_SHORT_SUFFIX = re.compile(r"[^\d\s,;|_.:+-]{0,12}|[pnuµμmkKMGRr]\d+\D{0,4}")
+_GROUPED = {
+    decimal: re.compile(rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{decimal}]\d*)?")
+    for decimal, group in (".,", ",.")
+}
+_UNGROUPED = {decimal: re.compile(rf"\d*[{decimal}]?\d*") for decimal in ".,"}
+
+_BRACKETED = re.compile(r"(?P<name>.*?\S)(?P<gap> ?)(?:\[(?P<square>[^][]*)\]|\((?P<round>[^()]*)\))")
+_PROBE_FUNCTIONS = {
+    "v", "i", "s", "vm", "vp", "vr", "vi", "vdb", "db", "mag", "phase", "re", "im", "abs", "sqrt", "log10",
+    "max", "min", "mean", "rms", "pp",
+}  # fmt: skip
+_NEVER_NODES = {"deg", "°", "rad", "dB", "mV", "uV", "µV", "mA", "uA", "µA", "nA"}
+_DIMENSIONLESS = {"", "-", "–"}
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether this is a number under either decimal mark, perhaps with a unit after it."""
+    parts = _SPELLING.fullmatch(text.translate(_MINUS_SIGNS))
+    if parts is None or not _decimal_marks(parts["digits"]):
+        return False
+    suffix = parts["suffix"]
+    return not suffix or (_SHORT_SUFFIX.fullmatch(suffix) is not None and _is_suffix(suffix))
+
+
+def _is_suffix(text: str) -> bool:
+    try:
+        parse_quantity(f"1{text}")
+    except InputError:
+        return text.lower() in ("m", "mhz")  # numbers still, if ambiguous ones
+    return True
+
+
+def _decimal_marks(digits: str) -> str:
+    """The decimal marks under which these digits are a number."""
+    return "".join(m for m in ".," if _UNGROUPED[m].fullmatch(digits) or _GROUPED[m].fullmatch(digits))
+
+
+class Notation(NamedTuple):
+    """What a lone mark before three digits means, as in `1.234`: "decimal", "thousands" or "unknown"."""
+
+    point: str = "decimal"
+    comma: str = "unknown"
+
+
+def infer_notation(texts: Iterable[str], otherwise: Notation) -> Notation:
+    """Judge by those numbers that can be read in one way only, such as `0,5` or `1.234,5`."""
+    marks, grouped = set(), False
+    for text in texts:
+        if ("." in text or "," in text) and (parts := _SPELLING.fullmatch(text.translate(_MINUS_SIGNS))):
+            possible = _decimal_marks(parts["digits"])
+            if len(possible) == 1 and looks_numeric(text):
+                marks.add(possible)
+                grouped |= possible == "," and "." in parts["digits"]
+    if marks == {"."}:
+        return Notation("decimal", "unknown" if otherwise.comma == "decimal" else "thousands")
+    if marks == {","}:
+        # Among decimal commas, 1.234 is as likely to be a slip of habit as a thousands separator.
+        return Notation("thousands" if grouped or otherwise.point == "thousands" else "unknown", "decimal")
+    return Notation("decimal", "unknown") if marks else otherwise
+
+
+class Number(NamedTuple):
+    """`digits` has a decimal point and no thousands separators; `suffix` is its own prefix or unit."""
+
+    sign: str
+    digits: str
+    exponent: str
+    suffix: str
+
+    def value(self) -> float:
+        return parse_quantity("".join(self))
+
+    def last_digit(self) -> float:
+        """What a one in the last typed place is worth."""
+        if self.suffix[1:2].isdigit():  # 4k7
+            return parse_quantity(_one_in_last_place(self.digits + self.suffix))
+        return parse_quantity(_one_in_last_place(self.digits) + self.exponent + self.suffix)
+
+
+def _one_in_last_place(text: str) -> str:
+    before, _, after = re.sub(r"\d", "0", text).rpartition("0")
+    return f"{before}1{after}"
+
+
+def read_number(text: str, notation: Notation) -> Number:
+    parts = _SPELLING.fullmatch(text.translate(_MINUS_SIGNS))
+    marks = _decimal_marks(parts["digits"]) if parts else ""
+    if parts is None or not marks:
+        raise InputError(f"'{text}' is not a number. Write one such as 0.47, 4.7e-1 or 470m.")
+    readings = {m: re.sub(rf"[^\d{m}]", "", parts["digits"]).replace(",", ".") for m in marks}
+    digits = readings[marks[0]]
+    if len(set(readings.values())) > 1:
+        mark = "," if "," in parts["digits"] else "."
+        meaning = notation.comma if mark == "," else notation.point
+        fraction = readings.pop(mark)
+        (whole,) = readings.values()
+        if meaning == "unknown" and not parts["exponent"]:
+            raise InputError(
+                f"'{text}' is ambiguous: its '{mark}' may be a decimal mark or a thousands separator. "
+                f"Write {whole} or {parts['digits']}0."
+            )
+        digits = whole if meaning == "thousands" and not parts["exponent"] else fraction
+    return Number(parts["sign"], digits, parts["exponent"] or "", parts["suffix"])
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """`IDSS (mA)` as its name and unit. Brackets that hold no known unit, as in `v(1)`, are the name's."""
+    parts = _BRACKETED.fullmatch(header)
+    if parts is None:
+        return header, ""
+    name, unit = parts["name"], (parts["square"] or parts["round"] or "").strip()
+    is_call = parts["round"] is not None and not parts["gap"]
+    if is_call and re.split(r"\W", name)[-1].lower() in _PROBE_FUNCTIONS and unit not in _NEVER_NODES:
+        return header, ""
+    if unit in _DIMENSIONLESS or (unit == "1" and parts["gap"] and parts["square"]):
+        return name, ""
+    return (name, unit) if is_unit(unit) else (header, "")
+
+
+def is_unit(text: str) -> bool:
+    plain = text.removeprefix("1/")
+    return 0 < len(plain) <= 12 and not re.search(r"[\d.,]|^[eE/]", plain) and _is_suffix(_respelled(text))
+
+
+def header_scale(name: str, unit: str) -> float:
+    """What one of a header's unit is in SI. There, unlike after a number, `m` is a metre."""
+    is_kelvin = unit == "K" and name.lower().startswith("t")
+    return 1.0 if is_kelvin or unit in ("", "m", "a") else unit_scale(_respelled(unit))
+
+
+def _respelled(unit: str) -> str:
+    if unit in ("MV", "MA", "MS", "MH", "MW", "MM"):  # a header in capitals: no circuit has megaamperes
+        return "m" + unit[1]
+    if unit == "FF":
+        return "fF"
+    return unit[1:] if unit.startswith("1/") else unit

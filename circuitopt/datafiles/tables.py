@@ -1,0 +1,179 @@
+"""The one way in for tables (CSV, TSV, .xlsx, IC-CAP .mdm, DataFrames), and the one way out."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from circuitopt.datafiles.cells import Column, Row, Table
+from circuitopt.datafiles.delimited import COMMENT_MARKS, FORMULA_MARKS, SPACES, Record, split_text, tidy
+from circuitopt.datafiles.header import find_header, is_units_row, row_units
+from circuitopt.datafiles.mdm import is_mdm, parse_mdm
+from circuitopt.datafiles.numbers import Notation, infer_notation, is_unit, looks_numeric, split_header
+from circuitopt.datafiles.workbook import OLD_EXCEL_MARK, ZIP_MARK, read_sheets
+from circuitopt.errors import FilePath, InputError, with_place
+from circuitopt.textfiles import read_bytes, read_text, write_file
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+TableSource: TypeAlias = "FilePath | DataFrame"
+
+_STORED = ""  # the separator of a workbook or a DataFrame, whose cells were never split from text
+
+
+def read_table(source: TableSource) -> Table:
+    """The kind of file is told from its content, not its name."""
+    if not isinstance(source, str | os.PathLike):
+        return _from_frame(source)
+    path = Path(source)
+    content = read_bytes(path)
+    if content.startswith(OLD_EXCEL_MARK):
+        raise InputError(
+            "This is an old .xls or a password-protected workbook. Save it as .xlsx or CSV.", path
+        )
+    if content.startswith(ZIP_MARK):
+        return _from_workbook(read_sheets(content, path), path)
+    text = read_text(path).text
+    if is_mdm(text):
+        return parse_mdm(text, path)
+    records, separator = split_text(text, path)
+    return _from_records(records, separator, path)
+
+
+def _from_frame(frame: DataFrame) -> Table:
+    from pandas import DataFrame, RangeIndex, isna
+
+    if not isinstance(frame, DataFrame):
+        raise InputError(f"A table is a file's path or a DataFrame, not a {type(frame).__name__}.")
+    if frame.index.name is not None or not (isinstance(frame.index, RangeIndex) or frame.index.dtype == int):
+        frame = frame.reset_index(allow_duplicates=True)
+    body = [
+        Record(number, ["" if isna(cell) is True else tidy(str(cell)) for cell in cells])
+        for number, cells in enumerate(frame.itertuples(index=False, name=None), start=1)
+    ]
+    header = Record(0, [tidy(str(name)) for name in frame.columns])
+    return _assemble(header, [record for record in body if any(record.cells)], _STORED, None)
+
+
+def _from_workbook(sheets: dict[str, list[Record]], path: Path) -> Table:
+    tables, refusals = {}, []
+    for title, records in sheets.items() or [("", [])]:
+        try:
+            tables[title] = _from_records(records, _STORED, path)
+        except InputError as error:
+            refusals.append(error)
+    if not tables:
+        raise refusals[0]
+    with_numbers = [t for t in tables if any(map(looks_numeric, tables[t].rows[0].texts))] or list(tables)
+    title = next((t for t in with_numbers if len(tables[t].rows) > 1), with_numbers[0])
+    if len(tables) == 1:
+        return tables[title]
+    others = ", ".join(f"'{other}'" for other in tables if other != title)
+    note = with_place(f"Sheet '{title}' was read, and not {others}. Move a sheet first to read it.", path)
+    return replace(tables[title], warnings=(note, *tables[title].warnings))
+
+
+def _from_records(records: Sequence[Record], separator: str, path: Path) -> Table:
+    header = find_header(records, path)
+    repeat = next(record.cells for record in records if record.line == header.line)
+    body = [record for record in records if record.line > header.line and record.cells != repeat]
+    if body and header.cells[0] in COMMENT_MARKS and len(header.cells) > len(body[0].cells):
+        header = Record(header.line, header.cells[1:])  # "# x y", split at spaces
+    labels_are_marked = all(record.commented for record in body)  # as in #1, #2, …
+    data, warnings = [], []
+    for record in body:
+        is_lone_note = not any(record.cells[1:]) and record.cells[0].startswith(COMMENT_MARKS)
+        if not is_lone_note and (labels_are_marked or not record.commented):
+            data.append(record)
+        elif len(record.cells) == len(header.cells) and any(map(looks_numeric, record.cells[1:])):
+            warnings.append(with_place("This row starts with a comment mark: left out.", path, record.line))
+    table = _assemble(header, data, separator, path)
+    return replace(table, warnings=(*warnings, *table.warnings))
+
+
+def _assemble(header: Record, body: Sequence[Record], separator: str, path: Path | None) -> Table:
+    width = max((i + 1 for i, name in enumerate(header.cells) if name), default=0)
+    units = [""] * width
+    if len(body) > 1 and is_units_row(body[0]) and any(map(looks_numeric, body[1].cells)):
+        units, body = row_units(body[0]) + units, body[1:]
+    if not body or not width:
+        raise InputError("The table has a header but no rows of data.", path, header.line or None)
+    rows = [
+        Row(path, each.line, (*each.cells, *[""] * width)[:width], _row_fault(each, width, separator))
+        for each in body
+    ]
+    columns = _columns(header.cells[:width], units, rows, separator)
+    _refuse_twins(columns, path, header.line or None)
+    short = [each.line for each in body if 1 < len(each.cells) < width and separator not in (_STORED, SPACES)]
+    warnings = [
+        with_place(
+            f"This row has fewer cells than the header's {width}: the last are taken as blank.", path, line
+        )
+        for line in short[:5]
+    ]
+    return Table(path, header.line or None, columns, tuple(rows), tuple(warnings))
+
+
+def _row_fault(record: Record, width: int, separator: str) -> str:
+    count = max(i + 1 for i, cell in enumerate(record.cells) if cell)
+    if any(map(looks_numeric, record.cells[width:])):
+        commas = " If its numbers hold commas, quote them or separate the columns with semicolons."
+        remedy = commas if separator == "," else " Give every column a name."
+        return f"This row has {count} cells, but the header has {width}.{remedy}"
+    if separator == SPACES and count < width:
+        return f"This row has {count} cells, but the header has {width}. Write n/a for a missing value."
+    return ""
+
+
+def _columns(
+    headers: Sequence[str], units: Sequence[str], rows: Sequence[Row], separator: str
+) -> tuple[Column, ...]:
+    # Spreadsheets separate by semicolons where the comma is the decimal mark.
+    usual = Notation(comma="decimal" if separator == ";" else "unknown")
+    overall = infer_notation((text for row in rows for text in row.texts), usual)
+    columns = []
+    for index, header in enumerate(headers):
+        texts = [row.texts[index] for row in rows]
+        if not header and not any(texts):
+            continue
+        name, unit = split_header(header)
+        notation = infer_notation(texts, overall)
+        if separator == _STORED:
+            notation = notation._replace(point="decimal")
+        unit = unit or (units[index] if is_unit(units[index]) else "")
+        columns.append(Column(index, header, name or f"column {index + 1}", unit, notation))
+    return tuple(columns)
+
+
+def _refuse_twins(columns: Sequence[Column], path: Path | None, line: int | None) -> None:
+    seen = set()
+    for column in columns:
+        if column.name.casefold() in seen:
+            raise InputError(f"Two columns are named '{column.name}'. Rename or remove one.", path, line)
+        seen.add(column.name.casefold())
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a CSV. Numbers keep every digit, None and NaN are blank, and no text can become a formula."""
+    write_file(path, "".join(",".join(map(_written, row)) + "\n" for row in (header, *rows)))
+
+
+def _written(cell: object) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, Real) and not isinstance(cell, Integral):
+        return repr(float(cell)) if math.isfinite(cell) else ""
+    if isinstance(cell, Integral):
+        return str(cell)
+    text = " ".join(str(cell).split())
+    if text.startswith((*FORMULA_MARKS, "'")):
+        text = "'" + text
+    needs_quotes = text.startswith(COMMENT_MARKS) or re.search(r'[,;|"() ]', text)
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
