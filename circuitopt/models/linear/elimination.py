@@ -36,11 +36,11 @@ class Elimination:
             inputs += list(np.eye(outputs, dtype=weights.dtype)[:, :, None])
         results = self._programs[adjoint].run(inputs)
         direct = self._gather(results[: 2 * network.size], strengths.shape[1], weights)
-        trusted = is_settled(direct[:, : network.nodes])
+        trusted = is_settled(direct, network.nodes)
         if not adjoint:
             return Solution(direct, None, trusted)
         adjoints = self._gather(results[2 * network.size :], outputs, weights)
-        return Solution(direct, adjoints, trusted & is_settled(adjoints[:, : network.nodes]))
+        return Solution(direct, adjoints, trusted & is_settled(adjoints, network.nodes))
 
     def _gather(self, results: Sequence[np.ndarray], columns: int, weights: np.ndarray) -> np.ndarray:
         size = self._network.size

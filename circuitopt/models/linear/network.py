@@ -27,8 +27,9 @@ import numpy as np
 
 GROUND_INDEX = -1
 
-_RELATIVE_CORRECTION = 1e-7
+_RELATIVE_CORRECTION = 1e-9
 _NOISE_FLOOR = 1e-13
+_LENIENT_FLOOR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,16 @@ def differences(unknowns: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return parts[0] + parts[1]
 
 
-def is_settled(voltages: np.ndarray, floor: float = _NOISE_FLOOR) -> np.ndarray:
-    """For each system, whether every correction is small beside its own voltage, or is mere rounding."""
-    answer, correction = np.abs(voltages)
-    allowed = _RELATIVE_CORRECTION * answer + floor * answer.max(axis=0, initial=0.0)
+def is_settled(unknowns: np.ndarray, nodes: int, leniently: bool = False) -> np.ndarray:
+    """For each system, whether every correction is small beside its own unknown, or is mere rounding.
+
+    Leniently, only the voltages count: that tells an extreme circuit from a singular one.
+    """
+    answer, correction = np.abs(unknowns)
+    # Rounding goes with the largest unknown, but the huge current in a short excuses no voltage.
+    scale = np.minimum(answer.max(axis=0), answer[:nodes].max(axis=0, initial=1.0))
     # Infinity less itself is NaN, which fails the comparison.
-    return (correction - allowed <= 0).all(axis=(0, 1))
+    excess = correction - _RELATIVE_CORRECTION * answer
+    if leniently:
+        return (excess[:nodes].max(axis=0) <= _LENIENT_FLOOR * scale).all(axis=0)
+    return (excess.max(axis=0) <= _NOISE_FLOOR * scale).all(axis=0)

@@ -65,7 +65,7 @@ class Pivoted:
             residual = _product(adding, weights * _product(sensing.T, answer)) + drive
             correction = -factors(residual, transposed)
             into[0, :-1], into[1, :-1] = answer.transpose(1, 2, 0), correction.transpose(1, 2, 0)
-            settled = is_settled(into[:, : self._network.nodes])
+            settled = is_settled(into, self._network.nodes)
             if settled.all():
                 break
             # A settled system stays as it is, so that its digits do not depend on its neighbours.

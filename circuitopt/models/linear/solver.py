@@ -21,7 +21,6 @@ from circuitopt.models.linear.ordering import pivot_order
 from circuitopt.models.linear.pivoted import Pivoted
 
 _ELIMINATION_SIZE = 1500
-_LAST_RESORT_FLOOR = 1e-9
 
 
 class Solver:
@@ -72,7 +71,5 @@ class Solver:
         own = [*range(self._network.size), -1]
         direct = expanded.direct[:, own]
         adjoints = None if expanded.adjoint is None else expanded.adjoint[:, own]
-        trusted = is_settled(direct[:, : self._network.nodes], _LAST_RESORT_FLOOR)
-        if adjoints is not None:
-            trusted &= is_settled(adjoints[:, : self._network.nodes], _LAST_RESORT_FLOOR)
-        return Solution(direct, adjoints, trusted)
+        # The adjoint has the same matrix, and its rounding noise is no reason to call that singular.
+        return Solution(direct, adjoints, is_settled(direct, self._network.nodes, leniently=True))

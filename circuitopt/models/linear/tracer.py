@@ -89,7 +89,7 @@ class Tracer:
         return circuit.positions[owner] if is_source else None
 
     def _choose_columns(self, names: Sequence[str]) -> list[str]:
-        """A DC analysis sets the names that it holds or sweeps, whatever the row says. The swept comes last."""
+        """A DC analysis sets the names that it holds or sweeps, whatever the row says; the swept is last."""
         circuit, analysis = self._equations.circuit, self._analysis
         if analysis.kind != "dc":
             return list(names)
