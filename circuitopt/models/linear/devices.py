@@ -150,7 +150,7 @@ def starting_value(source: Element) -> Any:
 
 def _conductance(resistor: Element, conditions: Conditions) -> Any:
     resistance: Any = resistor.value
-    if not np.all(value_of(resistance)):
+    if not np.asarray(value_of(resistance)).all():
         resistance = resistance + _ZERO_RESISTANCE * (value_of(resistance) == 0)
     if conditions.ac:
         resistance = resistor.parameters.get("ac", resistance)

@@ -86,11 +86,14 @@ def is_settled(unknowns: np.ndarray, nodes: int, leniently: bool = False) -> np.
 
     Leniently, only the voltages count: that tells an extreme circuit from a singular one.
     """
-    answer, correction = np.abs(unknowns)
+    sizes = np.abs(unknowns)
+    answer = sizes[0]
+    # Infinity less itself is NaN, which fails every comparison.
+    excess = sizes[1] - _RELATIVE_CORRECTION * answer
+    if excess.max() <= 0:
+        return np.ones(unknowns.shape[-1], bool)
     # Rounding goes with the largest unknown, but the huge current in a short excuses no voltage.
     scale = np.minimum(answer.max(axis=0), answer[:nodes].max(axis=0, initial=1.0))
-    # Infinity less itself is NaN, which fails the comparison.
-    excess = correction - _RELATIVE_CORRECTION * answer
     if leniently:
         return (excess[:nodes].max(axis=0) <= _LENIENT_FLOOR * scale).all(axis=0)
     return (excess.max(axis=0) <= _NOISE_FLOOR * scale).all(axis=0)

@@ -6,7 +6,7 @@ integer whose magnitude names a result and whose sign is its own, so `-a` negate
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,9 @@ import numpy as np
 ZERO = 0
 ONE = 1
 
+Operation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # An operation, and the places of its two operands and of its result.
-Step = tuple[np.ufunc, int, int, int]
+Step = tuple[Operation, int, int, int]
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Tape:
     def invert(self, quantity: int) -> int:
         if abs(quantity) == ONE:
             return quantity
-        return _sign(quantity) * self._record(np.divide, ONE, abs(quantity))
+        return _sign(quantity) * self._record(_reciprocal, abs(quantity), ZERO)
 
     def program(self, outputs: Iterable[int]) -> Program:
         """Just the steps that the outputs need. Places are reused, to keep the work within the cache."""
@@ -84,10 +85,15 @@ class Tape:
                 steps.append((operation, place(left), place(right), target))
         return Program(steps[::-1], count - fixed, signed)
 
-    def _record(self, operation: np.ufunc, left: int, right: int) -> int:
+    def _record(self, operation: Operation, left: int, right: int) -> int:
         result = self.inputs.stop + len(self._steps)
         self._steps.append((operation, left, right, result))
         return result
+
+
+def _reciprocal(quantity: np.ndarray, _: np.ndarray) -> np.ndarray:
+    """Much quicker than a complex division."""
+    return np.reciprocal(quantity)
 
 
 def _sign(quantity: int) -> int:
