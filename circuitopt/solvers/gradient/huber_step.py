@@ -1,0 +1,173 @@
+"""The linearised Huber problem, solved exactly.
+
+    minimise L(h) = Σρ(eⱼ + Jⱼh)   over lower ≤ h ≤ upper,   with the penalty λ‖h‖²/2 or within ‖h‖ ≤ δ
+
+ρ′(r) = clip(r, a, b), so the *zone* (a, b) covers the Huber and ℓ2 norms, one- and two-sided. The damped
+problem is convex and piecewise quadratic. Newton steps with the matrix JᵀDJ + λI, where D marks the rows
+inside the zone, each followed by an exact line search, end after finitely many steps (Ekblom and Madsen).
+Bounds are our addition, by an active set: a variable that meets one is held there until the minimum over the
+others is reached. The trust-region form finds the λ that gives ‖h‖ = δ by Newton's method on 1/‖h(λ)‖.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitopt.solvers.norms import Norm
+
+_RADIUS_SLACK = 0.1
+# Damping that costs this share of the gain, or less, counts as none.
+_NO_DAMPING = 1e-8
+
+
+def zone_of(norm: Norm) -> tuple[float, float]:
+    high = norm.k if norm.kind == "huber" else math.inf
+    return (0.0 if norm.one_sided else -high), high
+
+
+@dataclass(frozen=True)
+class HuberProblem:
+    """`errors` (m,), `jacobian` (m, n), and bounds (n,) on the step with lower ≤ 0 ≤ upper."""
+
+    errors: np.ndarray
+    jacobian: np.ndarray
+    zone: tuple[float, float]
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def slopes(self, residuals: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(residuals, self.zone[0]), self.zone[1])
+
+    def gain(self, step: np.ndarray) -> float:
+        """L(0) − L(step), without the cancellation of subtracting the two."""
+        change = self.jacobian @ step
+        before, after = self.slopes(self.errors), self.slopes(self.errors + change)
+        return float((before - after) @ (self.errors - (before + after) / 2) - after @ change)
+
+    def damped(self, damping: float, start: np.ndarray | None = None) -> np.ndarray:
+        """The minimiser of L(h) + damping·‖h‖²/2, for damping > 0."""
+        return self._newton(damping, np.zeros(self.lower.size) if start is None else start)[0]
+
+    def within(self, radius: float, damping: float = 0.0) -> tuple[np.ndarray, float]:
+        """The minimiser within `radius` (±10%), and its damping, which is 0 if the radius does not bind.
+
+        `damping` is a guess, such as the answer to the previous problem.
+        """
+        step = np.zeros(self.lower.size)
+        gradient = self.slopes(self.errors) @ self.jacobian
+        low, high = 0.0, math.sqrt(gradient @ gradient) / radius
+        if not 0 < high < math.inf:
+            return step, 0.0
+        least = 1e-30 * high
+        damping = min(damping, high) if damping > least else 1e-4 * high
+        for _ in range(40):
+            step, matrix, free = self._newton(damping, step)
+            length = math.sqrt(step @ step)
+            if abs(length - radius) <= _RADIUS_SLACK * radius:
+                return step, damping
+            if length > radius:
+                low = damping
+            else:
+                high = damping
+                least = max(least, _NO_DAMPING * self.gain(step) / radius**2)
+                if damping <= 2 * least or length == 0:
+                    return step, 0.0
+            give = step[free] @ np.linalg.solve(matrix, step[free])
+            damping += length**2 / give * (length - radius) / radius if give > 0 else -damping
+            if not low < damping < high:
+                damping = math.sqrt(low * high) if low else 1e-4 * high
+            damping = max(damping, least)
+        return step * min(1.0, radius / length), damping
+
+    def _newton(self, damping: float, step: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The damped minimiser, the last Newton matrix, and the variables that it is over."""
+        residuals = self.errors + self.jacobian @ step
+        slopes = self.slopes(residuals)
+        gradient = slopes @ self.jacobian + damping * step
+        free = ~self._pressed(step, gradient)
+        for _ in range(50 + 4 * step.size):
+            inside, over = slopes == residuals, free
+            matrix = self._matrix(inside, free, damping)
+            direction = np.zeros(step.size)
+            direction[free] = np.linalg.solve(matrix, -gradient[free])
+            step, blocked, settled = self._advance(step, direction, residuals, gradient, damping, inside)
+            residuals = self.errors + self.jacobian @ step
+            slopes = self.slopes(residuals)
+            if settled and free.all():
+                break
+            gradient = slopes @ self.jacobian + damping * step
+            if blocked is not None:
+                free = free & ~blocked
+            elif settled:
+                released = ~free & ~self._pressed(step, gradient)
+                if not released.any():
+                    break
+                free = free | released
+        return step, matrix, over
+
+    def _pressed(self, step: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        return np.where(gradient > 0, step <= self.lower, step >= self.upper)
+
+    def _matrix(self, inside: np.ndarray, free: np.ndarray, damping: float) -> np.ndarray:
+        rows = self.jacobian[inside] if free.all() else self.jacobian[inside][:, free]
+        matrix = rows.T @ rows
+        diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
+        # The relative term keeps the matrix regular where the damping is lost in its rounding.
+        diagonal += damping + 4e-15 * diagonal
+        return matrix
+
+    def _advance(
+        self,
+        step: np.ndarray,
+        direction: np.ndarray,
+        residuals: np.ndarray,
+        gradient: np.ndarray,
+        damping: float,
+        inside: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray | None, bool]:
+        """The best step along `direction`, the variables that a bound stopped, and whether that is the
+        minimum over the free ones."""
+        slope = gradient @ direction
+        if not slope < 0:
+            return step, None, True
+        change, full = self.jacobian @ direction, step + direction
+        expected = np.where(inside, residuals + change, self.slopes(residuals))
+        if (self.slopes(residuals + change) == expected).all():
+            length, settled = 1.0, True
+        else:
+            stiffness = damping * (direction @ direction)
+            length, settled = _line_minimum(residuals, change, self.zone, slope, stiffness), False
+            full = step + length * direction
+        if ((full >= self.lower) & (full <= self.upper)).all():
+            moved = length**2 * (direction @ direction)
+            return full, None, settled or moved <= 1e-20 * (full @ full)
+        ends = np.where(direction > 0, self.upper, self.lower)
+        room = np.divide(ends - step, direction, out=np.full(step.size, np.inf), where=direction != 0)
+        blocked = room <= room.min()
+        inner = np.minimum(np.maximum(step + room.min() * direction, self.lower), self.upper)
+        return np.where(blocked, ends, inner), blocked, False
+
+
+def _line_minimum(
+    residuals: np.ndarray, change: np.ndarray, zone: tuple[float, float], slope: float, stiffness: float
+) -> float:
+    """The root t > 0 of the derivative along a line, which starts at `slope` < 0 and is piecewise linear:
+    it rises at the rate `stiffness`, plus change² for each row while that row is inside the zone."""
+    moving = change != 0
+    if not moving.all():
+        residuals, change = residuals[moving], change[moving]
+    times = np.concatenate(((zone[0] - residuals) / change, (zone[1] - residuals) / change))
+    rates = change * np.abs(change)
+    rates = np.concatenate((rates, -rates))
+    rate = rates[times <= 0].sum()
+    ahead = (times > 0) & (times < math.inf)
+    times, rates = times[ahead], rates[ahead]
+    order = times.argsort()
+    times = np.concatenate(([0.0], times[order]))
+    rates = np.maximum(np.concatenate(([rate], rates[order])).cumsum(), 0) + stiffness
+    rises = (rates[:-1] * (times[1:] - times[:-1])).cumsum()
+    piece = int(rises.searchsorted(-slope))
+    return float(times[piece] - (slope + (rises[piece - 1] if piece else 0.0)) / rates[piece])

@@ -1,0 +1,81 @@
+"""The present point and what is known of the derivatives there, kept from one stage of a search to the next.
+
+A Jacobian is *fresh* if it was computed at the present point, exactly or by differences. After a step s that
+changed the errors by Δe, Broyden's update J += (Δe − Js)sᵀ/sᵀs (in scaled variables) makes it agree with
+that step at no cost, so that a few more steps can be taken before paying for n differences again.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from circuitopt.solvers.gradient.differences import Differences
+from circuitopt.solvers.gradient.sampler import Point, Sampler
+from circuitopt.solvers.gradient.scaling import Scaling, magnitude
+
+
+class Linearisation:
+    def __init__(self, sampler: Sampler, scaling: Scaling, differences: Differences, broyden: bool) -> None:
+        self.sampler = sampler
+        self.scaling = scaling
+        self.differences = differences
+        self.exact = sampler.search.source.has_jacobian
+        self.broyden = broyden and not self.exact
+        self.point = sampler.first_point(scaling.typical)
+        self.scale = scaling.typical
+        self.jacobian = np.zeros((self.point.errors.size, self.point.x.size))
+        self.fresh = False
+        self.known = False
+
+    @property
+    def usable(self) -> bool:
+        return self.fresh or (self.broyden and self.known)
+
+    def refresh(self) -> None:
+        first = not self.known
+        if first and not self.exact and self.differences.noise_is_stated:
+            self.review(np.ones(self.point.errors.size))
+        self.jacobian = self._derivatives()
+        if first and self.scaling.calibrate(self.point, self.jacobian) and not self.exact:
+            self.jacobian = self._derivatives()
+        self.scale = self.scaling.scale(self.point, self.jacobian)
+        self.fresh = self.known = True
+
+    def review(self, multipliers: np.ndarray) -> bool:
+        """Choose the difference step again; True if the Jacobian should now be computed anew."""
+        weights = np.abs(multipliers) + 0.01 * np.abs(multipliers).max() if multipliers.any() else 1.0
+        weights = np.broadcast_to(weights, multipliers.shape)
+        return self.differences.review(self.point, self._size(), weights, self._magnitude())
+
+    def uncertainty(self, multipliers: np.ndarray) -> float:
+        """How much noise and rounding blur a norm that has these derivatives by the errors."""
+        terms = np.abs(self.point.errors) + np.abs(self.jacobian) @ np.abs(self.point.x)
+        noise = 0.0 if self.differences.noise is None else self.differences.noise
+        return float(np.linalg.norm(multipliers * (noise + 2e-16 * terms)))
+
+    def learn(self, trial: Point, bend: np.ndarray | None) -> None:
+        """Broyden's update. `bend` (m, n) is the change in the Jacobian that curvature predicts."""
+        step = trial.x - self.point.x
+        weighted = step / self.scale**2
+        expected = self.jacobian @ step + (0 if bend is None else bend @ step / 2)
+        surprise = trial.errors - self.point.errors - expected
+        self.jacobian = self.jacobian + np.outer(surprise, weighted / (weighted @ step))
+        self.fresh = False
+
+    def move(self, trial: Point, bend: np.ndarray | None = None) -> None:
+        if self.broyden:
+            self.learn(trial, bend)
+            if bend is not None:
+                self.jacobian += bend
+        self.point = trial
+        self.fresh = False
+
+    def _size(self) -> np.ndarray:
+        return self.scaling.size(self.point, self.jacobian if self.known else None)
+
+    def _magnitude(self) -> float:
+        return magnitude(self.point, self.jacobian)
+
+    def _derivatives(self) -> np.ndarray:
+        exact = self.sampler.jacobian(self.point.x)
+        return self.differences.jacobian(self.point, self._size()) if exact is None else exact

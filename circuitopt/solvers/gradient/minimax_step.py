@@ -1,0 +1,103 @@
+"""The linearised minimax problem with curvature.
+
+    minimise t + hᵀBh/2   subject to e + Jh ≤ t,   over finite bounds lower ≤ h ≤ upper
+
+Only rows that can become the worst within the bounds are passed on, and the previous multipliers say which
+are likely to bind. DAQP, a dual active-set solver, wants curvature in t too. A little does no harm: with
+εt²/2 added, the solution is the exact one for B/(1 + εt), and ε is chosen to keep that factor near one.
+If DAQP fails on a degenerate problem, the interior-point method takes over, since the worst of r is the
+least over t of t + 2Σ max(0, rⱼ − t).
+"""
+
+from __future__ import annotations
+
+import daqp
+import numpy as np
+
+from circuitopt.solvers.gradient.l1_step import l1_step
+
+_LEVEL_CURVATURE = 0.02
+_ACTIVE = 1
+
+
+def minimax_step(
+    errors: np.ndarray,
+    jacobian: np.ndarray,
+    curvature: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    guess: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step (n,) and the multipliers (m,), which sum to one.
+
+    `curvature` is positive definite, lower < upper, and `guess` holds the multipliers of a similar problem.
+    """
+    lower, upper = bounds
+    below = errors - errors.max()
+    middle, spread = below + jacobian @ ((lower + upper) / 2), np.abs(jacobian) @ ((upper - lower) / 2)
+    deepest = float((middle - spread).max())
+    multipliers = np.zeros(errors.size)
+    if deepest >= 0:
+        multipliers[(middle - spread).argmax()] = 1.0
+        return np.zeros(lower.size), multipliers
+    rows = np.flatnonzero(middle + spread >= deepest)
+    # In units of the box, and of the greatest conceivable gain.
+    width = upper - lower
+    problem = (
+        below[rows] / -deepest,
+        jacobian[rows] * (width / -deepest),
+        curvature * np.outer(width, width / -deepest),
+        (lower / width, upper / width),
+    )
+    solution = _active_set(*problem, None if guess is None else guess[rows] > 1e-9)
+    step, weights = solution or _interior(*problem)
+    multipliers[rows] = weights / weights.sum()
+    step = np.where(
+        step - lower / width < 1e-10, lower, np.where(upper / width - step < 1e-10, upper, step * width)
+    )
+    return step, multipliers
+
+
+def _active_set(
+    errors: np.ndarray,
+    jacobian: np.ndarray,
+    curvature: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    active: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    m, n = jacobian.shape
+    hessian = np.zeros((n + 1, n + 1))
+    hessian[:n, :n] = curvature
+    hessian[n, n] = _LEVEL_CURVATURE
+    cost = np.zeros(n + 1)
+    cost[n] = 1.0
+    rows = np.empty((m, n + 1))
+    rows[:, :n], rows[:, n] = jacobian, -1.0
+    upper, lower = np.concatenate((bounds[1], -errors)), np.concatenate((bounds[0], np.full(m, -1e30)))
+    for warm in (True, False) if active is not None and active.sum() <= n + 1 else (False,):
+        sense = np.zeros(n + m, dtype=np.intc)
+        if warm:
+            sense[n:][active] = _ACTIVE
+        solution, _, flag, info = daqp.solve(
+            hessian, cost, rows, upper, lower, sense, primal_tol=1e-11, iter_limit=20 * (n + 10)
+        )
+        step, weights = solution[:n], np.maximum(info["lam"][n:], 0)
+        if flag > 0 and weights.sum() > 0.5:
+            worst = (errors + jacobian @ step).max()
+            if worst - solution[n] <= max(-1e-3 * solution[n], 1e-13):
+                return step, weights
+    return None
+
+
+def _interior(
+    errors: np.ndarray, jacobian: np.ndarray, curvature: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    m, n = jacobian.shape
+    solution, weights = l1_step(
+        errors,
+        np.column_stack((jacobian, np.full(m, -1.0))),
+        np.pad(curvature / 2, (0, 1)),
+        (np.append(bounds[0], -2.0), np.append(bounds[1], 1.0)),
+        one_sided=True,
+        linear=np.append(np.zeros(n), 0.5),
+    )
+    return solution[:n], weights

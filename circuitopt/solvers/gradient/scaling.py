@@ -1,0 +1,122 @@
+"""How far each variable should move in a step of length one.
+
+A variable in a box of its own order of magnitude is scaled by a quarter of the box. Any other is scaled by
+its present size, so that picofarads and megohms both move by fractions of themselves. To let it cross zero,
+that scale never falls below its natural scale ‖e‖/‖∂e/∂x‖ (the move that would change the errors by their
+own size) or its typical size, whichever is less.
+
+The typical size is the start's. A start of zero, or one too small to matter, tells nothing: there, if the
+first derivatives disagree wildly with the guess, a few probes find the move that the errors respond to.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from circuitopt.solvers.gradient.sampler import Point, Sampler
+
+_BOX_SHARE = 0.25
+_WIDE_BOX = 100.0
+_PROBE = 0.01
+_PROBED_CHANGE = (1e-4, 3e-2)
+
+
+class Scaling:
+    """`given` is the size of every variable, if the caller knows it."""
+
+    def __init__(self, sampler: Sampler, given: float | None = None) -> None:
+        self._sampler = sampler
+        start, lower, upper = sampler.start, sampler.lower, sampler.upper
+        self._ceiling = _BOX_SHARE * (upper - lower)
+        self._signed = (lower > 0) | (upper < 0)
+        self._fixed = _scaled_by_box(start, lower, upper)
+        self.typical = plain_scale(start, lower, upper)
+        self._known = given is not None
+        if given is not None:
+            self._fixed[:] = True
+            self.typical = np.minimum(given, self._ceiling)
+        self._all_fixed = bool(self._fixed.all())
+
+    def scale(self, point: Point, jacobian: np.ndarray) -> np.ndarray:
+        if self._all_fixed:
+            return self.typical
+        return self._following(point.x, _natural(float(np.linalg.norm(point.errors)), jacobian))
+
+    def size(self, point: Point, jacobian: np.ndarray | None) -> np.ndarray:
+        """What difference steps are fractions of. It stays above rounding as the errors vanish."""
+        if self._all_fixed or jacobian is None:
+            return self._following(point.x, self.typical)
+        return self._following(point.x, _natural(magnitude(point, jacobian), jacobian))
+
+    def calibrate(self, point: Point, jacobian: np.ndarray) -> bool:
+        """Probe the variables whose typical size the first Jacobian contradicts; True if any changed."""
+        known, self._known = self._known, True
+        if known:
+            return False
+        sized = (point.x != 0) & ~self._fixed
+        reference = magnitude(point, jacobian * sized)
+        if reference == 0:
+            return False
+        ratio = _natural(reference, jacobian) / self.typical
+        too_large = ~sized & (ratio < np.where(self._fixed, 1e-4, 1e-2))
+        limit = np.minimum(self._ceiling, np.where(sized, 1.0, 1e12))
+        too_small = ~self._signed & (ratio > 1e3) & jacobian.any(axis=0) & (10 * self.typical < limit)
+        before = self.typical.copy()
+        for index in np.flatnonzero(too_large | too_small):
+            self.typical[index] = self._probe(point, index, reference, limit[index])
+        changed = self.typical != before
+        self._fixed &= ~changed
+        self._all_fixed = bool(self._fixed.all())
+        return bool(changed.any())
+
+    def _following(self, x: np.ndarray, natural: np.ndarray) -> np.ndarray:
+        floor = np.clip(natural, 1e-30 * self.typical, self.typical)
+        return np.where(self._fixed, self.typical, np.minimum(np.maximum(np.abs(x), floor), self._ceiling))
+
+    def _probe(self, point: Point, index: int, reference: float, limit: float) -> float:
+        """The size of which a hundredth changes the errors noticeably, but not by much."""
+        sampler, size = self._sampler, float(self.typical[index])
+        least, most = _PROBED_CHANGE
+        upward = sampler.upper[index] - point.x[index] >= point.x[index] - sampler.lower[index]
+        small, large = 0.0, math.inf
+        for attempt in range(12):
+            x = point.x.copy()
+            x[index] += _PROBE * size * (1 if upward else -1) * (1 + 0.01 * attempt)
+            probe = sampler.at(x)
+            if probe is None and attempt == 0:
+                continue
+            change = float(np.linalg.norm(probe.errors - point.errors)) / reference if probe else math.inf
+            if least <= change <= most or (change < least and size >= limit):
+                return size
+            small, large = (size, large) if change < least else (small, size)
+            if small and large < math.inf:
+                size = math.sqrt(small * large)
+            else:
+                size = min(size * 100, limit) if small else size / (10 if change < 10 * most else 100)
+        return float(self.typical[index])
+
+
+def plain_scale(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The scale that a point and its bounds suggest, before anything is known of the errors."""
+    return np.where(
+        _scaled_by_box(x, lower, upper), _BOX_SHARE * (upper - lower), np.where(x, np.abs(x), 1.0)
+    )
+
+
+def _scaled_by_box(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    width = upper - lower
+    spans_decades = (width > _WIDE_BOX * lower) & (lower > 0) | (width > -_WIDE_BOX * upper) & (upper < 0)
+    normalised = (lower == 0) & (upper == 1)
+    return np.isfinite(width) & ~spans_decades & ((x == 0) | (width <= _WIDE_BOX * np.abs(x)) | normalised)
+
+
+def magnitude(point: Point, jacobian: np.ndarray) -> float:
+    """The size of the terms that the errors are made of, which sets their rounding."""
+    return float(np.linalg.norm(np.abs(point.errors) + np.abs(jacobian) @ np.abs(point.x)))
+
+
+def _natural(change: float, jacobian: np.ndarray) -> np.ndarray:
+    slopes = np.linalg.norm(jacobian, axis=0)
+    return np.divide(change, slopes, out=np.full(slopes.size, np.inf), where=slopes > 0)

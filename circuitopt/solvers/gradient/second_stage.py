@@ -1,0 +1,126 @@
+"""The two-stage Huber algorithm (Yu, 1993, after Ekblom and Madsen), which serves ℓ2 as well.
+
+Stage 1 minimises the norm of the linearised errors. That converges fast if the errors end small, or if at
+least n of them end inside the quadratic zone; otherwise their curvature matters, and it crawls. Stage 2 then
+takes quasi-Newton steps on F itself. It begins once ‖∇F‖ ≤ 0.02 F has held three times running, and ends when
+a step fails to bring ‖∇F‖ down to 0.99 of its last value.
+
+We depart from the source in three ways. Of F's Hessian JᵀDJ + S, the first term is known, so BFGS only has to
+learn S. Stage 2 keeps to the bounds and the trust region and accepts only descent, so that stage 1 always
+resumes from the better point. And a crawl counts as being near the solution, whatever the gradient, if the
+quasi-Newton model explained the last step better than the linear one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.solvers.gradient.curvature import bfgs_correction
+from circuitopt.solvers.gradient.huber_step import HuberProblem
+from circuitopt.solvers.gradient.linearisation import Linearisation
+from circuitopt.solvers.gradient.models import SmoothModel, Step
+from circuitopt.solvers.norms import Norm
+
+_SMALL_GRADIENT = 0.02
+_TIMES_RUNNING = 3
+_GRADIENT_MUST_FALL = 0.99
+_CRAWL = 0.1
+
+
+class _Anchor(NamedTuple):
+    """The last point with a fresh Jacobian. `slope` is the length of the projected, scaled gradient."""
+
+    x: np.ndarray
+    errors: np.ndarray
+    jacobian: np.ndarray
+    value: float
+    slope: float
+
+
+class TwoStageModel(SmoothModel):
+    def __init__(self, norm: Norm, damped: bool = False) -> None:
+        super().__init__(norm, damped)
+        self.second_stage = False
+        self._anchor: _Anchor | None = None
+        self._extra: np.ndarray | None = None
+        self._streak = 0
+
+    def propose(self, here: Linearisation, errors: np.ndarray, radius: float) -> Step:
+        if not (self.second_stage and self._extra is not None):
+            return super().propose(here, errors, radius)
+        linear = self.problem(here, errors)
+        slopes = linear.slopes(linear.errors)
+        rows = linear.jacobian[slopes == linear.errors]
+        values, vectors = np.linalg.eigh(rows.T @ rows + self._extra * np.outer(here.scale, here.scale))
+        if not values.any():
+            return super().propose(here, errors, radius)
+        # A convex quadratic is a linear least-squares problem, for which the solver is at hand.
+        roots = np.sqrt(np.maximum(np.abs(values), 1e-14 * np.abs(values).max()))
+        offsets = slopes @ linear.jacobian @ vectors / roots
+        quadratic = HuberProblem(
+            offsets, (vectors * roots).T, (-math.inf, math.inf), linear.lower, linear.upper
+        )
+        return self.solve(quadratic, linear, radius)
+
+    def observe(self, here: Linearisation) -> None:
+        problem = self.problem(here, here.point.errors)
+        slopes = problem.slopes(problem.errors)
+        gradient = slopes @ problem.jacobian
+        gradient[np.where(gradient > 0, problem.lower >= 0, problem.upper <= 0)] = 0
+        value, slope = self.value(here.point.errors), math.sqrt(gradient @ gradient)
+        last, self._anchor = self._anchor, _Anchor(*here.point, here.jacobian, value, slope)
+        if last is None or not (step := here.point.x - last.x).any():
+            return
+        if self.second_stage:
+            if slope > _GRADIENT_MUST_FALL * last.slope:
+                self._leave()
+        else:
+            near = slope <= _SMALL_GRADIENT * value or self._crawls(last, step, value)
+            self._streak = self._streak + 1 if near else 0
+            self.second_stage = self._streak >= _TIMES_RUNNING
+        rows = here.jacobian[slopes == problem.errors]
+        self._learn(step, rows @ step @ rows, slopes @ (here.jacobian - last.jacobian))
+
+    def judge(self, step: Step, ratio: float) -> None:
+        if self.second_stage and ratio <= 0:
+            self._leave()
+
+    def bend(self, step: np.ndarray) -> np.ndarray | None:
+        if not self.second_stage or self._extra is None or self._anchor is None:
+            return None
+        slopes = np.clip(self._anchor.errors + self.margin, *self.zone)
+        return np.outer(slopes / (slopes @ slopes), self._extra @ step) if slopes.any() else None
+
+    def forget(self) -> bool:
+        super().forget()
+        was_second = self.second_stage
+        self._extra = self._anchor = None
+        self._leave()
+        return was_second
+
+    def _leave(self) -> None:
+        self.second_stage, self._streak = False, 0
+
+    def _crawls(self, last: _Anchor, step: np.ndarray, value: float) -> bool:
+        if self._extra is None or value < (1 - _CRAWL) * last.value:
+            return False
+        miss = value - self.value(last.errors + last.jacobian @ step)
+        return abs(miss - step @ self._extra @ step / 2) < abs(miss)
+
+    def _learn(self, step: np.ndarray, known: np.ndarray, change: np.ndarray) -> None:
+        """Update S so that S·step = `change`; `known` is JᵀDJ·step."""
+        if self._extra is None:
+            self._extra = np.zeros((step.size, step.size))
+        expected = self._extra @ step
+        # S vanishes with the errors, faster than updates alone could make it.
+        believed, measured = abs(step @ expected), abs(step @ change)
+        if measured < believed:
+            self._extra *= measured / believed
+            expected *= measured / believed
+        if step @ (known + expected) > 0:
+            self._extra += bfgs_correction(step, known + expected, known + change)
+        elif step @ change > 0:
+            self._extra += np.outer(change, change / (step @ change))

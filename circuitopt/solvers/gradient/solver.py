@@ -1,0 +1,106 @@
+"""The solver for Huber, ℓ1, ℓ2 and minimax: its options, and how they assemble the parts."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from circuitopt.errors import InputError, suggestion
+from circuitopt.solvers.gradient.descent import Descent, Precision
+from circuitopt.solvers.gradient.differences import FINE_STEP
+from circuitopt.solvers.gradient.models import KinkedModel, Model, SmoothModel
+from circuitopt.solvers.gradient.outcome import Run, Setup
+from circuitopt.solvers.gradient.second_stage import TwoStageModel
+from circuitopt.solvers.interface import Outcome, Search, Stop
+from circuitopt.solvers.norms import Norm
+
+FORMS = ("trust-region", "damped")
+FULL_PRECISION = 1e-13
+COARSE_STEP = 4e-3
+_WINDOW = 10
+
+
+def check_positive(name: str, value: object) -> None:
+    if value is not None and (
+        isinstance(value, bool) or not (isinstance(value, Real) and 0 < value < math.inf)
+    ):
+        raise InputError(f"The option '{name}' must be a positive number, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class NormSolver:
+    """Minimises the search's norm, from its start to the nearest minimum.
+
+    form          how Huber and ℓ2 steps are kept short: "trust-region" or "damped"
+    second_stage  whether Huber and ℓ2 finish with quasi-Newton steps
+    iterations    the most trial steps
+    tolerance     the relative gain that is no longer worth a step; by default close to rounding
+    broyden       whether to take steps on updated derivatives between differences
+    noise         the standard deviation of the errors, if known; otherwise it is measured when in doubt
+    scale         the size of every variable, if they are alike (1 for logarithms); otherwise automatic
+    radius        the length of the first step, in scaled variables
+    """
+
+    form: str = "trust-region"
+    second_stage: bool = True
+    iterations: int | None = None
+    tolerance: float | None = None
+    broyden: bool = True
+    noise: float | None = None
+    scale: float | None = None
+    radius: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.form not in FORMS:
+            raise InputError(f"Unknown form '{self.form}'.{suggestion(str(self.form), FORMS)}")
+        for name in ("iterations", "tolerance", "noise", "scale", "radius"):
+            check_positive(name, getattr(self, name))
+        if not isinstance(self.iterations, Integral | None):
+            raise InputError(f"The option 'iterations' must be a whole number, not {self.iterations!r}.")
+        for name in ("second_stage", "broyden"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"The option '{name}' must be true or false, not {getattr(self, name)!r}.")
+
+    def run(self, search: Search) -> Outcome:
+        step = COARSE_STEP if math.isfinite(search.acceptable) else FINE_STEP
+        return Setup(self.scale, step, self.noise, self.broyden).run(search, self._descend)
+
+    def _model(self, norm: Norm) -> Model:
+        if norm.kind in ("minimax", "l1"):
+            return KinkedModel(norm)
+        return (TwoStageModel if self.second_stage else SmoothModel)(norm, damped=self.form == "damped")
+
+    def _descend(self, run: Run) -> Stop:
+        precision = Precision(self.tolerance or FULL_PRECISION)
+        descent = Descent(run.here, self._model(run.here.sampler.search.norm), precision, self.radius)
+        run.descents.append(descent)
+        limit = self.iterations or 2000 + 200 * run.here.point.x.size
+        pace = Pace(descent, _WINDOW)
+        for _ in descent:
+            if pace.gain() < precision.negligible(descent.value):
+                return Stop.CONVERGED
+            if descent.trials >= limit:
+                run.notes.append(f"The limit of {limit} iterations was reached.")
+                break
+        return descent.stop or Stop.STALLED
+
+
+class Pace:
+    """The average gain per Jacobian of a descent, over its last `window` Jacobians."""
+
+    def __init__(self, descent: Descent, window: int) -> None:
+        self._descent = descent
+        self._values: deque[float] = deque(maxlen=window + 1)
+        self._window = window
+        self._jacobians = -1
+
+    def gain(self) -> float:
+        """Call it after every step. Infinite until the window is full."""
+        if self._descent.jacobians != self._jacobians:
+            self._jacobians = self._descent.jacobians
+            self._values.append(self._descent.value)
+        if len(self._values) <= self._window:
+            return math.inf
+        return (self._values[0] - self._descent.value) / self._window
