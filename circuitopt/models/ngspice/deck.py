@@ -1,0 +1,175 @@
+"""The whole deck for ngspice. Its fixed lines are written once, and only the others for each simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from circuitopt.expressions.tree import readings
+from circuitopt.models.ngspice.cards import Cards, number, word
+from circuitopt.models.ngspice.probes import impedance_of, ports_of
+from circuitopt.models.ngspice.symbols import Symbols
+from circuitopt.netlist.circuit import (
+    GROUND,
+    TEMPERATURE,
+    Circuit,
+    Element,
+    resolved,
+    resolved_element,
+    resolved_model,
+)
+from circuitopt.netlist.variation import Changes, Variation
+
+# The options that change a result. ngspice would make a variable of any other, and some name files.
+_OPTIONS = frozenset({
+    "abstol", "absdv", "badmos3", "bypass", "chgtol", "convabsstep", "convlimit", "convstep", "copynodesets",
+    "cshunt", "defad", "defas", "defl", "defm", "defw", "diode_cj0", "diode_rser", "epsmin", "gmin",
+    "gminfactor", "gminsteps", "gshunt", "itl1", "itl2", "itl3", "itl4", "itl5", "itl6", "klu",
+    "maxevtiter", "maxopalter", "maxord", "method", "minbreak", "nodedamping", "noopac", "noopalter",
+    "noopiter", "oldlimit", "pivrel", "pivtol", "ramptime", "reldv", "reltol", "rseries", "rshunt", "scale",
+    "seed", "srcsteps", "tnom", "trtol", "trytocompact", "vntol", "wnflag", "xmu",
+})  # fmt: skip
+_BIN_MARGIN = 2e-9
+
+
+class Deck:
+    """`currents` are the elements whose current is wanted and `saved` the vectors to keep.
+
+    If a source is `driven`, it has an AC value of 1 and every other source has none.
+    """
+
+    def __init__(
+        self,
+        variation: Variation,
+        symbols: Symbols,
+        currents: Collection[str],
+        saved: Sequence[str],
+        driven: str | None,
+    ) -> None:
+        circuit = self._circuit = variation.circuit
+        self._variation, self._symbols, self._driven = variation, symbols, driven
+        self._cards = Cards(circuit, symbols)
+        self._sensed = _sensed(circuit, currents)
+        self._ports = {port.name: float(rank) for rank, port in enumerate(ports_of(circuit).values(), 1)}
+        self._binned = [place for place, each in enumerate(circuit.elements) if each.model in symbols.bins]
+        self._saves = [f".save {vector}" for vector in saved]
+        varied = set(variation.elements)
+        self._elements = [
+            "" if position in varied else self._element(element, circuit.numbers)
+            for position, element in enumerate(circuit.elements)
+        ]
+        bins = {name for family in symbols.bins.values() for name in family}
+        self._plain_models = [name for name in symbols.models if name in circuit.models and name not in bins]
+        self._models: dict[str, str] = {}
+        for name in self._plain_models:
+            self._model(name, {})
+
+    @property
+    def files(self) -> Mapping[str, bytes]:
+        return self._cards.files
+
+    def text(self, values: Sequence[float]) -> str:
+        """Raises InputError if the values make something infinite or undefined."""
+        changes = self._variation.at(values)
+        lines = ["circuitopt", *self._elements]
+        for position, element in changes.elements.items():
+            lines[position + 1] = self._element(element, changes.numbers)
+        lines += [self._model(name, changes.models) for name in (*self._plain_models, *self._bins(changes))]
+        return "\n".join([*lines, *self._directives(changes.numbers), *self._saves, ".end"])
+
+    def _element(self, element: Element, numbers: Mapping[str, Any]) -> str:
+        element = resolved_element(element, numbers)
+        name = element.name.lower()
+        if element.name in self._ports:
+            # ngspice wants its ports numbered without a gap, and crashes on one that has no impedance.
+            port = {"portnum": self._ports[element.name], "z0": impedance_of(element)}
+            element = element._replace(parameters={**element.parameters, **port})
+        if self._driven is not None and element.kind in "VI":
+            drive = {"acmag": float(name == self._driven), "acphase": 0.0}
+            element = element._replace(parameters={**element.parameters, **drive})
+        if name not in self._sensed:
+            return self._cards.element(element, numbers)
+        inner = self._inner_node(name)
+        ammeter = f"{self._symbols.ammeter(name)} {self._symbols.nodes[element.nodes[0]]} {inner} dc 0"
+        return f"{self._cards.element(element, numbers, inner)}\n{ammeter}"
+
+    def _inner_node(self, element: str) -> str:
+        return f"pin_{self._symbols.elements[element]}"
+
+    def _model(self, name: str, varied: Mapping[str, Any]) -> str:
+        if name in varied:
+            return self._cards.model(name, varied[name])
+        if name not in self._models:
+            card = resolved_model(self._circuit.models[name], self._circuit.numbers)
+            self._models[name] = self._cards.model(name, card)
+        return self._models[name]
+
+    def _bins(self, changes: Changes) -> list[str]:
+        """The bins that a transistor of the present size could fall in. A foundry's others are never read."""
+        circuit, numbers = self._circuit, changes.numbers
+        scale = resolved(circuit.options.get("scale") or 1.0, numbers)
+        sizes: dict[str, set[tuple[float, ...] | None]] = {}
+        for position in self._binned:
+            element = changes.elements.get(position) or resolved_element(circuit.elements[position], numbers)
+            sizes.setdefault(element.model or "", set()).update(_sizes(element.parameters, scale))
+        chosen = []
+        for family, wanted in sizes.items():
+            bins = self._symbols.bins[family]
+            cards = {name: (changes.models.get(name) or circuit.models[name]).parameters for name in bins}
+            fitting = [name for name in bins if any(_fits(size, cards[name], numbers) for size in wanted)]
+            chosen += fitting or bins[:1]
+        return chosen
+
+    def _directives(self, numbers: Mapping[str, Any]) -> Iterator[str]:
+        circuit = self._circuit
+        yield f".options noinit keepopinfo temp={number(numbers[TEMPERATURE])}"
+        for name, setting in circuit.options.items():
+            if name in _OPTIONS and setting is None:
+                yield f".options {name}"
+            elif name in _OPTIONS and setting != "random":
+                text = word(setting) if isinstance(setting, str) else number(resolved(setting, numbers))
+                yield f".options {name}={text}"
+        for directive, voltages in (("ic", circuit.initial_conditions), ("nodeset", circuit.nodesets)):
+            for node, voltage in voltages.items():
+                for symbol in self._joined_nodes(node):
+                    yield f".{directive} v({symbol})={number(resolved(voltage, numbers))}"
+
+    def _joined_nodes(self, node: str) -> Iterator[str]:
+        """A node and the pins that ammeters have split off it, which start at the same voltage."""
+        if node != GROUND and node in self._symbols.nodes:
+            yield self._symbols.nodes[node]
+            yield from (self._inner_node(name) for name, pin in self._sensed.items() if pin == node)
+
+
+def has_branch(element: Element) -> bool:
+    """Whether ngspice solves for the element's current, so that it needs no ammeter."""
+    if element.behaviour:
+        return element.behaviour.quantity == "v"
+    return element.kind in "VLEH"
+
+
+def _sensed(circuit: Circuit, currents: Collection[str]) -> dict[str, str]:
+    """The elements that get an ammeter, and the node of the pin that it goes in."""
+    elements, positions = circuit.elements, circuit.positions
+    controlling = [name for element in elements if element.kind != "K" for name in element.controls]
+    for behaviour in filter(None, (element.behaviour for element in elements)):
+        controlling += [each.names[0] for each in readings(behaviour.expression) if each.kind == "i"]
+    wanted = [name for name in currents if not has_branch(elements[positions[name]])]
+    wanted += [name for name in controlling if elements[positions[name]].kind != "V"]
+    return {name: elements[positions[name]].nodes[0] for name in wanted}
+
+
+def _sizes(given: Mapping[str, Any], scale: float) -> list[tuple[float, ...] | None]:
+    """Versions and options differ on whether a bin goes by the whole width or by one finger's."""
+    if "l" not in given or "w" not in given:
+        return [None]
+    return [(given["l"] * scale, given["w"] * scale / fingers) for fingers in (1.0, given.get("nf") or 1.0)]
+
+
+def _fits(size: tuple[float, ...] | None, card: Mapping[str, Any], numbers: Mapping[str, Any]) -> bool:
+    return size is None or all(
+        resolved(card.get(f"{side}min", extent), numbers) - _BIN_MARGIN
+        <= extent
+        <= resolved(card.get(f"{side}max", extent), numbers) + _BIN_MARGIN
+        for side, extent in zip("lw", size, strict=True)
+    )

@@ -1,0 +1,163 @@
+"""What a circuit can be asked for: each probe checked, and traced to the vectors that it is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from circuitopt.errors import InputError, located, suggestion
+from circuitopt.expressions.functions import CONSTANTS, function_for
+from circuitopt.expressions.tree import Call, Name, Reading, walk
+from circuitopt.models.interface import Probe
+from circuitopt.models.ngspice import NOISE_RESULTS
+from circuitopt.models.ngspice.meas import COMPLEX_FUNCTIONS, SWEEP_NAMES, probe_of
+from circuitopt.models.ngspice.meas_syntax import Meas, parse_meas
+from circuitopt.netlist.analysis import Analysis
+from circuitopt.netlist.circuit import GROUND, Circuit, Element, Measurement, resolved
+from circuitopt.netlist.names import locate
+
+_DEFAULT_IMPEDANCE = 50.0
+_SUGGESTION_CANDIDATES = 5000
+
+
+def check_probe(circuit: Circuit, probe: Probe, analysis: Analysis) -> None:
+    Needs(circuit, analysis.kind).add(probe)
+
+
+def check_analysis(circuit: Circuit, analysis: Analysis) -> None:
+    if analysis.kind == "dc":
+        for name in (analysis.source, *(name for name, _ in analysis.held)):
+            swept_name(circuit, name)
+    if analysis.kind == "noise":
+        for node in analysis.output:
+            node_named(circuit, node)
+        sources = [element.name for element in circuit.elements if element.kind in "VI"]
+        if analysis.source.lower() not in map(str.lower, sources):
+            nearest = _nearest(analysis.source, sources)
+            raise InputError(f"The noise input '{analysis.source}' is not a V or I source.{nearest}")
+
+
+def swept_name(circuit: Circuit, name: str) -> str:
+    """The settable name that a `dc` line means. There, as in SPICE, an element wins over a parameter."""
+    for candidate in (f"{name.lower()}.value", name.lower()):
+        if locate(circuit, candidate):
+            return candidate
+    sources = (element.name for element in circuit.elements if element.kind in "VI")
+    nearest = _nearest(name, [*sources, *circuit.parameters])
+    raise InputError(f"There is no source, element or parameter '{name}' to sweep.{nearest}")
+
+
+def node_named(circuit: Circuit, name: str) -> str:
+    if name.lower() in circuit.nodes:
+        return name.lower()
+    if name.lower() in (GROUND, "gnd"):
+        return GROUND
+    raise InputError(f"The netlist has no node '{name}'.{_nearest(name, circuit.nodes)}")
+
+
+def ports_of(circuit: Circuit) -> Mapping[str, Element]:
+    """By their numbers as text, in ascending order."""
+    numbered = [
+        (resolved(element.parameters["portnum"], circuit.numbers), element)
+        for element in circuit.elements
+        if "portnum" in element.parameters
+    ]
+    return {f"{number:g}": port for number, port in sorted(numbered, key=lambda pair: pair[0]) if number > 0}
+
+
+def impedance_of(port: Element) -> Any:
+    return port.parameters.get("z0", _DEFAULT_IMPEDANCE)
+
+
+class Needs:
+    """All that one analysis must give for its probes, those of their `.meas` lines included.
+
+    `columns` holds the nodes to keep while a port is driven, by that port's name.
+    """
+
+    def __init__(self, circuit: Circuit, kind: str) -> None:
+        self._circuit, self._kind = circuit, kind
+        self.nodes: dict[str, None] = {}
+        self.currents: dict[str, None] = {}
+        self.noise: dict[str, None] = {}
+        self.columns: dict[str, dict[str, None]] = {}
+        self.measurements: dict[str, tuple[Meas, Measurement]] = {}
+        self._unfinished: list[str] = []
+
+    def add(self, probe: Probe) -> None:
+        """Raises InputError, with the nearest valid name, unless the analysis can give it."""
+        names = [name.lower() for name in probe.names]
+        text = f"{probe.kind}({','.join(probe.names)})"
+        if probe.kind == "name":
+            self._add_name(names[0])
+        elif (probe.kind, len(names)) not in {("v", 1), ("v", 2), ("i", 1), ("s", 2)}:
+            raise InputError(f"A netlist has no {text}. It has v(node), v(a,b), i(element) and s(2,1).")
+        elif self._kind == "noise":
+            raise InputError(f"A noise analysis has no {text}. It gives {', '.join(NOISE_RESULTS)}.")
+        elif probe.kind == "v":
+            self.nodes |= dict.fromkeys(node_named(self._circuit, name) for name in probe.names)
+        elif probe.kind == "i":
+            self._add_current(probe.names[0])
+        else:
+            self._add_scattering(*names)
+
+    def _add_current(self, name: str) -> None:
+        elements, position = self._circuit.elements, self._circuit.positions.get(name.lower())
+        if position is None:
+            nearest = _nearest(name, (element.name for element in elements))
+            raise InputError(f"The netlist has no element '{name}'.{nearest}")
+        if elements[position].kind in "AK":
+            raise InputError(f"{name} has no single current. Put a 0 V source in the wire, and name that.")
+        self.currents[name.lower()] = None
+
+    def _add_scattering(self, receiving: str, driven: str) -> None:
+        ports = ports_of(self._circuit)
+        if self._kind != "ac":
+            raise InputError(f"S-parameters come from an ac or sp analysis, not from {self._kind}.")
+        for port in {receiving, driven} - ports.keys():
+            remedy = suggestion(port, ports) or " Add 'portnum 1 z0 50' to a voltage source to make one."
+            raise InputError(f"The netlist has no port {port}.{remedy}")
+        self.columns.setdefault(ports[driven].name.lower(), {}).update(dict.fromkeys(ports[receiving].nodes))
+
+    def _add_name(self, name: str) -> None:
+        circuit = self._circuit
+        named = [each for each in circuit.measurements if each.name.lower() == name]
+        fitting = [each for each in named if each.analysis.replace("sp", "ac") in (self._kind, "")]
+        if name in circuit.parameters:
+            return
+        if fitting:
+            self._add_measurement(name, fitting[-1])
+        elif self._kind == "noise" and name in NOISE_RESULTS:
+            self.noise[NOISE_RESULTS[name]] = None
+        elif named or name in NOISE_RESULTS:
+            home = named[0].analysis if named else "noise"
+            raise InputError(f"'{name}' is a result of the {home} analysis, not of {self._kind}.")
+        elif not locate(circuit, name) and not (self._unfinished and name in {*SWEEP_NAMES, *CONSTANTS}):
+            known = [*(each.name for each in circuit.measurements), *circuit.parameters, *NOISE_RESULTS]
+            hint = f" For the node's voltage write v({name})." if name in circuit.nodes else ""
+            raise InputError(f"There is no parameter or result '{name}'.{hint or _nearest(name, known)}")
+
+    def _add_measurement(self, name: str, line: Measurement) -> None:
+        if name in self.measurements:
+            return
+        with located(line.file or None, line.line or None, f".meas {line.name}"):
+            if name in self._unfinished:
+                raise InputError(f"It depends on itself: {' → '.join([*self._unfinished, name])}.")
+            self._unfinished.append(name)
+            meas = parse_meas(line.text)
+            for node in (node for expression in meas.expressions() for node in walk(expression)):
+                if isinstance(node, Name):
+                    self._add_name(node.name)
+                elif isinstance(node, Reading):
+                    self.add(probe_of(node, self._kind))
+                elif isinstance(node, Call) and not (
+                    node.function in COMPLEX_FUNCTIONS and len(node.arguments) == 1
+                ):
+                    function_for(node)
+            self._unfinished.pop()
+        self.measurements[name] = meas, line
+
+
+def _nearest(name: str, valid: Iterable[str]) -> str:
+    return suggestion(name, islice(valid, _SUGGESTION_CANDIDATES))

@@ -1,0 +1,40 @@
+"""The names that ngspice sees. Users' names may hold any character, so none of them reaches it."""
+
+from __future__ import annotations
+
+import re
+
+from circuitopt.netlist.circuit import GROUND, Circuit
+
+_SYMBOL = re.compile(r"(?<![a-z0-9])(?:node|model|[a-z])_\d+(?!\d)", re.IGNORECASE)
+_BIN = re.compile(r"(.+)(\.[0-9]+)")
+
+
+class Symbols:
+    """`node_3`, `r_0` and `model_1`, by the circuit's own names in lower case."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.nodes = {node: f"node_{index}" for index, node in enumerate(circuit.nodes)} | {GROUND: GROUND}
+        self.elements = {
+            element.name.lower(): f"{element.kind.lower()}_{position}"
+            for position, element in enumerate(circuit.elements)
+        }
+        used = dict.fromkeys(element.model for element in circuit.elements if element.model)
+        self.models = {name: f"model_{index}" for index, name in enumerate(used)}
+        self.bins: dict[str, list[str]] = {}
+        for name in circuit.models:
+            binned = _BIN.fullmatch(name)
+            if binned and name not in used and binned[1] in used:
+                self.models[name] = self.models[binned[1]] + binned[2]
+                self.bins.setdefault(binned[1], []).append(name)
+        self._circuit = circuit
+
+    def ammeter(self, element: str) -> str:
+        """The zero-volt source that senses the current into an element's first pin."""
+        return f"vsense_{self.elements[element]}"
+
+    def translate(self, text: str) -> str:
+        """One of ngspice's messages, with the user's names in it."""
+        meanings = {symbol: name for table in (self.nodes, self.models) for name, symbol in table.items()}
+        meanings |= {self.elements[each.name.lower()]: each.name for each in self._circuit.elements}
+        return _SYMBOL.sub(lambda symbol: meanings.get(symbol[0].lower(), symbol[0]), text)
