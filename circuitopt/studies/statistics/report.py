@@ -1,0 +1,215 @@
+"""The tables and plots that describe a batch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from circuitopt.reports.document import Marked, Plot, Report, Section, Table
+from circuitopt.reports.figures import BAD, CAUTION, MAIN, MUTED, engineering_ticks
+from circuitopt.studies.statistics.estimators import Estimate
+from circuitopt.studies.statistics.parameters import Fit
+from circuitopt.units import engineering
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 36
+_PANELS_ACROSS = 3
+_CHART_SIGMAS = 8  # devices farther out are drawn at the edge, or they would flatten the rest
+_NOTABLE_CORRELATION = 0.5
+
+
+def describe(
+    fits: Sequence[Fit], correlation: np.ndarray, labels: Sequence[str], reasons: Mapping[str, str]
+) -> Report:
+    sections: list[Section] = [_model_table(fits), _comparison_table(fits)]
+    if reasons:
+        caption = "σ is the spread of the other devices."
+        sections.append(Table("Flagged devices", ("Device", "Why"), list(reasons.items()), caption))
+    varying = [index for index, fit in enumerate(fits) if fit.normal.std > 0]
+    names = [fits[index].scale.parameter.name for index in varying]
+    if varying:
+        flagged = np.array([label in reasons for label in labels])
+        sections += _panel_plots([fits[index] for index in varying], flagged)
+    if len(varying) > 1:
+        sections += _correlation_sections(names, correlation[np.ix_(varying, varying)])
+    verdict = Marked(
+        f"{len(reasons) or 'None'} of {len(labels)} devices flagged", "caution" if reasons else "good"
+    )
+    return Report("Device statistics", verdict, _summary(fits, len(labels) - len(reasons)), sections)
+
+
+def _summary(fits: Sequence[Fit], regular: int) -> str:
+    given = sum(fit.statistics.estimator == "huber" for fit in fits)
+    rest = f"the {regular} regular devices"
+    if not given:
+        return f"Means, spreads and correlations are those of {rest}."
+    if given == len(fits):
+        return f"Means and spreads are Huber estimates over all devices; correlations are those of {rest}."
+    return f"Parameters with a threshold have Huber estimates over all devices; all else is from {rest}."
+
+
+def _number(fit: Fit, value: float, digits: int = 4) -> str:
+    """In the header's unit if there is one."""
+    parameter = fit.scale.parameter
+    if parameter.unit:
+        return f"{value / parameter.scale:.{digits}g} {parameter.unit}"
+    return (
+        f"{value:.{digits}g}" if 1e-3 <= abs(fit.statistics.mean) < 1e3 else engineering(value, digits=digits)
+    )
+
+
+def _relative(estimate: Estimate) -> str:
+    return (
+        f"{100 * estimate.std / abs(estimate.mean):.2f}%" if abs(estimate.mean) > estimate.std / 10 else "—"
+    )
+
+
+def _model_table(fits: Sequence[Fit]) -> Table:
+    rows = []
+    for fit in fits:
+        each = fit.statistics
+        rows.append(
+            (
+                fit.scale.parameter.name + (" (log-normal)" if each.log_normal else ""),
+                _number(fit, each.mean, 5),
+                _number(fit, each.std),
+                _relative(Estimate(each.mean, each.std)),
+                _number(fit, each.threshold, 3),
+                "given" if each.estimator == "huber" else "automatic",
+                f"{each.small_errors} of {each.count}",
+                _number(fit, each.knee, 3),
+            )
+        )
+    columns = ("Parameter", "Mean", "σ", "σ/mean", "Threshold k", "k is", "Within k", "Knee")
+    return Table("Model", columns, rows, terminal_rows=60)
+
+
+def _comparison_table(fits: Sequence[Fit]) -> Table:
+    rows = []
+    for fit in fits:
+        row = [fit.scale.parameter.name]
+        for estimate in (fit.statistics.l1, fit.statistics.plain):
+            row += [_number(fit, estimate.mean, 5), _number(fit, estimate.std), _relative(estimate)]
+        rows.append(row)
+    columns = ("Parameter", "ℓ1 mean", "ℓ1 σ", "ℓ1 σ/mean", "Plain mean", "Plain σ", "Plain σ/mean")
+    caption = "Over all devices. Broken ones inflate the plain σ; the ℓ1 σ is a third too low on normal data."
+    return Table("Other estimates", columns, rows, caption)
+
+
+def _panel_plots(fits: Sequence[Fit], flagged: np.ndarray) -> list[Plot]:
+    more = f" Only the first {_MOST_PANELS} parameters are drawn." if len(fits) > _MOST_PANELS else ""
+    fits = fits[:_MOST_PANELS]
+    size = (9.0, 0.4 + 1.9 * math.ceil(len(fits) / _PANELS_ACROSS))
+    kinds: list[tuple[str, Callable[[Axes, Fit], None], str, str]] = [
+        (
+            "Run charts",
+            partial(_run_chart, flagged=flagged),
+            "device, in the table's order",
+            "The band is the mean ± k. Crosses are flagged devices; triangles are those beyond the chart.",
+        ),
+        (
+            "Histograms",
+            partial(_histogram, flagged=flagged),
+            "value",
+            "Flagged devices are orange, the farthest of them in the end bins. The curve is the model.",
+        ),
+        (
+            "Small errors against k",
+            _small_errors,
+            "k",
+            "How many devices lie within k of the mean. The dot is the knee; the dashed line is the k used.",
+        ),
+    ]
+    return [
+        Plot(title, partial(_panels, fits=fits, panel=panel, across=across), caption + more, size)
+        for title, panel, across, caption in kinds
+    ]
+
+
+def _panels(figure: Figure, fits: Sequence[Fit], panel: Callable[[Axes, Fit], None], across: str) -> None:
+    columns = min(len(fits), _PANELS_ACROSS)
+    for place, fit in enumerate(fits, start=1):
+        axes = figure.add_subplot(math.ceil(len(fits) / columns), columns, place)
+        axes.set_title(fit.scale.parameter.name)
+        axes.locator_params(nbins=4)
+        panel(axes, fit)
+    figure.supxlabel(across, fontsize=9)
+
+
+def _chart_values(fit: Fit, sigmas: float) -> np.ndarray:
+    mean, std = fit.normal
+    low, high = sorted(fit.scale.value(mean + side * sigmas * std) for side in (-1, 1))
+    return fit.scale.parameter.values.clip(low, high)
+
+
+def _run_chart(axes: Axes, fit: Fit, flagged: np.ndarray) -> None:
+    values, shown = fit.scale.parameter.values, _chart_values(fit, _CHART_SIGMAS)
+    order = np.arange(1, len(values) + 1)
+    mean, std = fit.normal
+    reach = min(fit.statistics.threshold, _CHART_SIGMAS * std)
+    axes.axhspan(fit.scale.value(mean - reach), fit.scale.value(mean + reach), color=MAIN, alpha=0.1, lw=0)
+    axes.axhline(fit.statistics.mean, color=MUTED, lw=1)
+    many = len(values) > 500
+    axes.plot(order[~flagged], shown[~flagged], ".", color=MAIN, ms=1.5 if many else 4, rasterized=many)
+    for marker, chosen in (("x", shown == values), ("^", shown < values), ("v", shown > values)):
+        axes.plot(order[flagged & chosen], shown[flagged & chosen], marker, color=BAD, ms=4.5)
+    if fit.statistics.log_normal and np.nanmin(shown) > 0 and np.nanmax(shown) > 30 * np.nanmin(shown):
+        axes.set_yscale("log")
+    engineering_ticks(axes.yaxis)
+
+
+def _histogram(axes: Axes, fit: Fit, flagged: np.ndarray) -> None:
+    shown = _chart_values(fit, 3.5 if fit.statistics.log_normal else 5)
+    known = np.isfinite(shown)
+    edges = np.histogram_bin_edges(shown[known], min(40, max(6, round(2 * math.sqrt(known.sum())))))
+    regular = np.histogram(shown[known & ~flagged], edges)[0]
+    axes.stairs(np.histogram(shown[known], edges)[0], edges, fill=True, color=BAD)
+    axes.stairs(regular, edges, fill=True, color=MAIN)
+    sigmas = np.linspace(-4, 4, 161)
+    points = np.array([fit.scale.value(fit.normal.mean + fit.normal.std * each) for each in sigmas])
+    density = np.exp(-(sigmas**2) / 2) / math.sqrt(2 * math.pi) / np.gradient(points, sigmas).clip(min=1e-300)
+    axes.plot(points, density * regular.sum() * (edges[1] - edges[0]), color="black", lw=1)
+    engineering_ticks(axes.xaxis)
+
+
+def _small_errors(axes: Axes, fit: Fit) -> None:
+    ordered, each = np.sort(fit.distances), fit.statistics
+    ks = np.linspace(0, _CHART_SIGMAS * fit.normal.std, 300)
+    axes.plot(ks, np.searchsorted(ordered, ks, side="right"), color=MAIN, drawstyle="steps-post")
+    axes.plot(each.knee, np.searchsorted(ordered, each.knee, side="right"), "o", color=CAUTION)
+    if each.threshold <= ks[-1]:
+        axes.axvline(each.threshold, color=MUTED, ls="--", lw=1)
+    axes.set_ylim(0, 1.05 * each.count)
+    engineering_ticks(axes.xaxis)
+
+
+def _correlation_sections(names: Sequence[str], matrix: np.ndarray) -> list[Section]:
+    side = min(9.0, 2.2 + 0.42 * len(names))
+    draw = partial(_heat_map, names=names, matrix=matrix)
+    sections: list[Section] = [Plot("Correlations", draw, "Among the regular devices.", (9.0, side))]
+    notable = np.argwhere(np.triu(np.abs(matrix) >= _NOTABLE_CORRELATION, 1))
+    pairs = sorted(notable, key=lambda pair: -abs(matrix[tuple(pair)]))[:30]
+    if pairs:
+        rows = [(f"{names[a]}, {names[b]}", f"{matrix[a, b]:+.2f}") for a, b in pairs]
+        sections.append(Table("Strongest correlations", ("Parameters", "Correlation"), rows, terminal_rows=5))
+    return sections
+
+
+def _heat_map(figure: Figure, names: Sequence[str], matrix: np.ndarray) -> None:
+    axes = figure.add_subplot()
+    figure.colorbar(axes.imshow(matrix, cmap="RdBu", vmin=-1, vmax=1), shrink=0.8)
+    axes.grid(False)
+    if len(names) <= 2 * _MOST_PANELS:
+        axes.set_xticks(range(len(names)), names, rotation=90)
+        axes.set_yticks(range(len(names)), names)
+    if len(names) <= 16:
+        for (row, column), value in np.ndenumerate(matrix):
+            colour = "white" if abs(value) > 0.6 else "black"
+            axes.text(column, row, f"{value:.2f}", ha="center", va="center", color=colour, fontsize=7)

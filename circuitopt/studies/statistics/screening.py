@@ -1,0 +1,218 @@
+"""Which devices do not belong to the batch.
+
+Every device is tested against the regular devices, itself left out. For q parameters whose mean and
+covariance come from m normal devices, another device's squared Mahalanobis distance d² obeys exactly
+
+    d² · m(m − q) / ((m² − 1) q)  ~  F(q, m − q),
+
+so the test is as strict with 40 devices as with 4,000. (A χ² limit, right only for large m, flags many good
+devices when there are few per parameter.) It is made on three kinds of view: each parameter alone, strongly
+correlated pairs, and all parameters together if there are devices enough. The small views keep their power
+where the large one has none. Each kind may raise a false alarm in one clean table out of twenty.
+
+The regular devices are found by a forward search, so that broken ones cannot hide each other. It starts from
+the most central half, tightened by minimum-covariance-determinant steps, and admits the best-fitting devices
+a few at a time until none that is left passes. Nothing is random.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, stdtrit
+
+from circuitopt.studies.statistics.estimators import median_spread
+
+_FALSE_ALARMS_PER_TABLE = 0.05
+_RIDGE = 0.02**2  # no parameter is taken to follow from the others to better than 2% of its spread
+_SPARE_DEVICES = 2  # a view is tested only with this many more devices than parameters
+_STRONG_CORRELATION = 0.5
+_FARTHEST = 1e6  # in σ: anything beyond is simply far
+
+
+class Deviation(NamedTuple):
+    """A parameter that is `sigmas` from its mean or, if there are `others`, from what those predict."""
+
+    column: int
+    sigmas: float
+    others: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Screening:
+    """`limits` is, for each parameter, the distance from the mean at which it alone flags a device."""
+
+    regular: np.ndarray
+    limits: np.ndarray
+    deviations: dict[int, list[Deviation]]
+
+
+class _View(NamedTuple):
+    columns: list[int]
+    level: float
+
+
+def screen(values: np.ndarray, resolutions: np.ndarray) -> Screening:
+    """`values` has a row per device, with NaN for blanks. Differences below `resolutions` mean nothing."""
+    floors = np.array([_least_spread(*each) for each in zip(values.T, resolutions, strict=True)])
+    scales = np.maximum([median_spread(column) for column in values.T], floors)
+    z = ((values - np.nanmedian(values, axis=0)) / scales).clip(-_FARTHEST, _FARTHEST)
+    search = _Search(z, floors / scales)
+    regular = search.regular_devices()
+    limits = [search.limit(column, regular) for column in range(len(scales))]
+    return Screening(regular, limits * scales, search.deviations(regular))
+
+
+def _least_spread(column: np.ndarray, resolution: float) -> float:
+    """What keeps a column of mostly equal values, rounded or on a bound, from flagging all the others."""
+    known = column[np.isfinite(column)]
+    distances = np.abs(known - np.median(known))
+    floor = max(resolution / 2, 1e-9 * abs(float(np.median(known))), 1e-100)
+    differing = distances[distances > floor]
+    is_common = max(2, len(known) / 10) < len(differing) <= len(known) * 0.6
+    return float(np.median(differing)) / 2 if is_common else floor
+
+
+class _Search:
+    def __init__(self, z: np.ndarray, floors: np.ndarray) -> None:
+        self.z, self.floors = z, floors
+        self.present = np.isfinite(z)
+        varying = [int(j) for j in np.flatnonzero(np.nanmax(np.abs(z), axis=0) > 0)]
+        self.pairs = _strong_pairs(z)
+        self.whole = [j for j in varying if self.present[:, j].mean() >= 0.75]
+        level = _FALSE_ALARMS_PER_TABLE / len(z)
+        self.single_level = level / max(len(varying), 1)
+        self.views = [_View([j], self.single_level) for j in varying]
+        self.views += [_View([a, b], level / len(self.pairs)) for a, b, _ in self.pairs]
+        if len(self.whole) > 1:
+            self.views.append(_View(self.whole, level))
+
+    def regular_devices(self) -> np.ndarray:
+        regular = self._grown(self._central_half())
+        # One admitted while the set was small may fail now that the test is sharper.
+        for _ in range(10):
+            passing = regular & (self._margins(regular) >= 1)
+            if np.array_equal(passing, regular) or 2 * passing.sum() <= len(passing):
+                break
+            regular = passing
+        return self._grown(regular)
+
+    def _grown(self, regular: np.ndarray) -> np.ndarray:
+        step = max(1, len(regular) // 20)
+        while True:
+            margins = np.where(regular, 0, self._margins(regular))
+            best = np.argsort(-margins, kind="stable")[:step]
+            if margins[best[0]] < 1:
+                return regular
+            regular[best[margins[best] >= 1]] = True
+
+    def _central_half(self) -> np.ndarray:
+        count, width = len(self.z), len(self.whole)
+        projections = [*self.z.T]
+        for a, b, sign in self.pairs:
+            across = self.z[:, a] - sign * self.z[:, b]
+            least = max(math.sqrt(_RIDGE), self.floors[a], self.floors[b])
+            projections.append((across - np.nanmedian(across)) / max(median_spread(across), least))
+        extremes = np.nan_to_num(np.abs(projections)).max(axis=0)
+        size = count // 2 + 1
+        central = _smallest(extremes, size)
+        if width > 1 and count >= 4 * width:
+            filled = np.nan_to_num(self.z[:, self.whole])
+            for _ in range(10):
+                offsets = filled - filled[central].mean(axis=0)
+                precision = self._precision(offsets[central], self.whole)
+                central = _smallest(((offsets @ precision) * offsets).sum(axis=1), size)
+        return central
+
+    def _precision(self, offsets: np.ndarray, columns: list[int]) -> np.ndarray:
+        covariance = offsets.T @ offsets / (len(offsets) - 1)
+        variances = np.maximum(covariance.diagonal(), self.floors[columns] ** 2)
+        np.fill_diagonal(covariance, variances * (1 + _RIDGE * (len(columns) > 1)))
+        return np.linalg.inv(covariance)
+
+    def _margins(self, regular: np.ndarray) -> np.ndarray:
+        """Each device's least tail probability as a multiple of the view's level: under 1, it fails."""
+        margins = [self._tails(view.columns, regular) / view.level for view in self.views]
+        return np.min([np.full(len(regular), np.inf), *margins], axis=0)
+
+    def _tails(self, columns: list[int], regular: np.ndarray) -> np.ndarray:
+        """The chance of a regular device being as far out as each one is, in the columns that it has."""
+        present = self.present[:, columns]
+        complete = present.all(axis=1)
+        reference = regular & complete
+        m = int(reference.sum())
+        if m < len(columns) + _SPARE_DEVICES:
+            return np.ones(len(regular))
+        offsets = np.nan_to_num(self.z[:, columns] - self.z[reference][:, columns].mean(axis=0))
+        precision = self._precision(offsets[reference], columns)
+        squares = ((offsets @ precision) * offsets).sum(axis=1)
+        for device in np.flatnonzero(~complete & present.any(axis=1)):
+            # Leaving parameters out is minimising the distance over them.
+            blank = ~present[device]
+            pull = precision[blank] @ offsets[device]
+            squares[device] -= pull @ np.linalg.solve(precision[np.ix_(blank, blank)], pull)
+        # The F law as a beta law; a device in the reference is first taken out of it.
+        q = present.sum(axis=1).clip(min=1)
+        inside = 1 - squares * m / (m - 1) ** 2
+        outside = 1 / (1 + squares * m / (m**2 - 1))
+        spare = m - q - reference
+        tails = betainc(spare / 2, q / 2, np.where(reference, inside, outside).clip(0, 1))
+        return np.where(spare < _SPARE_DEVICES, 1, tails)
+
+    def _spread(self, column: int, regular: np.ndarray) -> tuple[float, float, int]:
+        """The regular devices' mean, spread and number."""
+        known = self.z[regular & self.present[:, column], column]
+        if len(known) < 2:
+            return 0.0, 1.0, 2
+        return float(known.mean()), max(float(known.std(ddof=1)), self.floors[column]), len(known)
+
+    def limit(self, column: int, regular: np.ndarray) -> float:
+        _, std, m = self._spread(column, regular)
+        return float(-stdtrit(m - 1, self.single_level / 2)) * std * math.sqrt(1 + 1 / m)
+
+    def deviations(self, regular: np.ndarray) -> dict[int, list[Deviation]]:
+        """For each flagged device, the parameters that are far off alone, or else the least expected one."""
+        failures = [(view, self._tails(view.columns, regular) / view.level) for view in self.views]
+        spreads = {view.columns[0]: self._spread(view.columns[0], regular) for view in self.views}
+        found = {}
+        for device in map(int, np.flatnonzero(~regular)):
+            alone = [
+                Deviation(j, (self.z[device, j] - spreads[j][0]) / spreads[j][1])
+                for view, margins in failures
+                if len(view.columns) == 1 and margins[device] < 1
+                for j in view.columns
+            ]
+            worst = failures[int(np.argmin([margins[device] for _, margins in failures]))][0]
+            alone.sort(key=lambda deviation: -abs(deviation.sigmas))
+            found[device] = alone or [self._least_expected(device, worst.columns, regular)]
+        return found
+
+    def _least_expected(self, device: int, view: list[int], regular: np.ndarray) -> Deviation:
+        columns = [j for j in view if self.present[device, j]]
+        reference = self.z[regular & self.present[:, columns].all(axis=1)][:, columns]
+        mean = reference.mean(axis=0)
+        precision = self._precision(reference - mean, columns)
+        sigmas = precision @ (self.z[device, columns] - mean) / np.sqrt(precision.diagonal())
+        worst = int(np.argmax(np.abs(sigmas)))
+        return Deviation(columns.pop(worst), float(sigmas[worst]), tuple(columns))
+
+
+def _strong_pairs(z: np.ndarray) -> list[tuple[int, int, float]]:
+    """Each parameter with its closest partner and their correlation's sign, unless chance explains it."""
+    clipped = np.nan_to_num(z).clip(-2, 2)
+    lengths = np.linalg.norm(clipped, axis=0).clip(min=1e-12)
+    similarity = clipped.T @ clipped / np.outer(lengths, lengths)
+    np.fill_diagonal(similarity, 0)
+    least = max(_STRONG_CORRELATION, math.tanh(3.5 / math.sqrt(max(len(z) - 3, 1e-3))))
+    partners = enumerate(map(int, np.argmax(np.abs(similarity), axis=1)))
+    pairs = sorted({(min(a, b), max(a, b)) for a, b in partners if abs(similarity[a, b]) > least})
+    return [(a, b, float(np.sign(similarity[a, b]))) for a, b in pairs]
+
+
+def _smallest(scores: np.ndarray, count: int) -> np.ndarray:
+    chosen = np.zeros(len(scores), dtype=bool)
+    chosen[np.argsort(scores, kind="stable")[:count]] = True
+    return chosen
