@@ -46,6 +46,9 @@ class Dual(NDArrayOperatorsMixin):
         return Dual(self.value.sum(axis), self.slope.sum(axis % self.ndim))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        # `x += y` asks for the result in x. Duals share their arrays, so it gets a new one, as a float would.
+        if "out" in options and options["out"][0] is self:
+            del options["out"]
         if method != "__call__" or options:
             return NotImplemented
         values = [value_of(operand) for operand in inputs]
@@ -60,7 +63,7 @@ class Dual(NDArrayOperatorsMixin):
         if ufunc not in _PARTIALS:
             return NotImplemented
         terms = [
-            np.asarray(partial(*values, result))[..., None] * operand.slope
+            _chained(np.asarray(partial(*values, result)), operand.slope)
             for operand, partial in zip(inputs, _PARTIALS[ufunc], strict=True)
             if isinstance(operand, Dual)
         ]
@@ -109,6 +112,12 @@ _PARTIALS: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
     np.arccosh: (lambda a, y: 1 / np.sqrt(a * a - 1),),
     np.arctanh: (lambda a, y: 1 / (1 - a * a),),
 }
+
+
+def _chained(partial: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    product = partial[..., None] * slope
+    # The root of a zero that a variable does not move has no slope by it, though its partial is infinite.
+    return product if np.isfinite(partial).all() else np.where(slope == 0, 0, product)
 
 
 def _spread(value: np.ndarray, slope: np.ndarray) -> Dual:

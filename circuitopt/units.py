@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from numbers import Real
 
 from circuitopt.errors import InputError
@@ -22,7 +23,15 @@ _UNITS = {
     "hz", "ω", "ohm", "ohms", "r", "v", "a", "f", "h", "s", "sec", "w", "m", "db", "dbm", "dbc", "dbv",
     "deg", "°", "°c", "degc", "c", "rad", "mho", "j", "vpp", "vrms", "√hz", "rthz", "sqrt(hz)",
 }  # fmt: skip
-_WHOLE_UNITS = {"%": 0.01, "ppm": 1e-6, "in": 0.0254, "inch": 0.0254, "mil": 25.4e-6, "cm": 0.01}
+# A factor and a power of ten, which is applied exactly.
+_WHOLE_UNITS = {
+    "%": (1, -2),
+    "ppm": (1, -6),
+    "in": (0.0254, 0),
+    "inch": (0.0254, 0),
+    "mil": (25.4e-6, 0),
+    "cm": (1, -2),
+}
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,4}))?\s*(.*)", re.DOTALL)
 _INFIX = re.compile(r"([+-]?\d+)(meg|[pnuµμmkKMGRr])(\d+)\s*(\D*)")
 _PREFIXES = {-18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
@@ -34,7 +43,7 @@ def parse_quantity(given: object) -> float:
     if isinstance(given, str):
         value = _parse_text(given.strip().replace("−", "-"))
     elif isinstance(given, Real) and not isinstance(given, bool):
-        value = float(given)
+        value = math.inf if isinstance(given, int) and abs(given) > sys.float_info.max else float(given)
     else:
         raise InputError(f'{given!r} is not a number. Write one such as 4700 or "4.7k".')
     if not math.isfinite(value):
@@ -67,11 +76,11 @@ def _parse_text(text: str) -> float:
 def _scaled(digits: str, exponent: int, suffix: str, text: str) -> float:
     above, slash, below = (part.strip() for part in suffix.partition("/"))
     divisor = _scaled("1", 0, below, text) if slash and "/" not in below else 1.0
-    if "/" in below:
+    if "/" in below or (slash and not below):
         raise InputError(f"'{text}' has a unit that is not understood. Write the value in SI units.")
     if above.lower() in _WHOLE_UNITS:
-        factor = _WHOLE_UNITS[above.lower()]
-        return float(f"{digits}e{exponent}") * factor / divisor
+        factor, shift = _WHOLE_UNITS[above.lower()]
+        return float(f"{digits}e{exponent + shift}") * factor / divisor
     # Shifting the exponent in the text keeps 3.3u equal to 3.3e-6 to the last bit.
     return float(f"{digits}e{exponent + _prefix_exponent(above, digits, text)}") / divisor
 

@@ -41,9 +41,13 @@ def _choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return where(value_of(condition) != 0, chosen, otherwise)
 
 
+def _unit_sign(x: Any) -> Any:
+    """Never zero, so that x**1 keeps its slope there."""
+    return np.where(value_of(x) < 0, -1.0, 1.0)
+
+
 def _magnitude_power(base: Any, exponent: Any) -> Any:
-    # Unlike abs, this keeps the slope of x**1 at zero.
-    return np.power(where(value_of(base) < 0, -base, base), exponent)
+    return np.power(base * _unit_sign(base), exponent)
 
 
 def _limit(x: Any, low: Any, high: Any = None) -> Any:
@@ -100,7 +104,7 @@ FUNCTIONS: dict[str, Function] = {
     "+": _binary(np.add), "-": _binary(np.subtract), "*": _binary(np.multiply), "/": _binary(np.divide),
     "%": _binary(np.fmod), "\\": _binary(lambda a, b: np.trunc(np.divide(a, b))),
     "**": _binary(_magnitude_power), "pwr": _binary(_magnitude_power), "pow": _binary(np.power),
-    "pwrs": _binary(lambda x, y: where(value_of(x) < 0, -1.0, 1.0) * _magnitude_power(x, y)),
+    "pwrs": _binary(lambda x, y: _unit_sign(x) * _magnitude_power(x, y)),
     "<": _test(np.less), "<=": _test(np.less_equal), ">": _test(np.greater), ">=": _test(np.greater_equal),
     "==": _test(np.equal), "!=": _test(np.not_equal), "&&": _test(np.logical_and), "||": _test(np.logical_or),
     "atan2": _binary(np.arctan2), "hypot": _binary(np.hypot),

@@ -1,0 +1,220 @@
+"""Takes a measure's tree through one trace.
+
+The same walk serves as the check before any simulation: it is rehearsed on a made-up response, which shows
+its unit, its shape and every mistake that does not depend on the circuit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuitopt.dual import Signal, value_of, where
+from circuitopt.errors import InputError
+from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading
+from circuitopt.measures import frequency
+from circuitopt.measures.catalogue import CATALOGUE, WINDOW, measures_a_curve
+from circuitopt.measures.crossings import Found
+from circuitopt.measures.curves import Curve, clip
+from circuitopt.measures.measure import Measured, Span
+from circuitopt.measures.quantities import PARTS, Quantity, combine, constant, known_unit, part, require_real
+from circuitopt.models.interface import Probe, Trace
+from circuitopt.units import engineering
+
+SWEEP_NAMES = {"time": ("tran",), "frequency": ("ac", "noise")}
+_SWEEP_UNITS = {"tran": "s", "ac": "Hz", "noise": "Hz"}
+_READING_UNITS = {"v": "V", "i": "A"}
+_ROUNDING = 1e-6
+# A transient's first saved point comes up to one time step after its start: a fiftieth of it at most.
+_LATE_START = 0.021
+_LEAST_SHORTFALL = 1e-12
+
+
+def probe_of(node: Name | Reading) -> Probe:
+    return Probe("name", (node.name,)) if isinstance(node, Name) else Probe(node.kind, node.names)
+
+
+class Interpreter:
+    """Gives the quantity of each node, and keeps account of the rows in which one did not exist."""
+
+    def __init__(self, trace: Trace, kind: str) -> None:
+        self.trace, self.kind = trace, kind
+        self.sweep = np.asarray(trace.sweep, float)[None, :]
+        self.logarithmic = kind in SWEEP_NAMES["frequency"]
+        first, last = self.sweep[0, 0], self.sweep[0, -1]
+        self.span: Span = (first - (kind == "tran") * _LATE_START * (last - first), last)
+        self.missing = np.zeros((1, 1), bool)
+        self.shortfall: Signal = np.zeros((1, 1))
+        self.missing_name = ""
+
+    def measured(self, result: Quantity, points: ArrayLike | None) -> Measured:
+        signal = result.signal
+        if result.swept and points is not None:
+            wanted = np.asarray(points, float).reshape(1, -1)
+            self.refuse_outside(wanted, "A point")
+            signal = self.curve(result).sample(wanted)
+        rows = max((each.shape[0] for each in self.trace.signals.values()), default=signal.shape[0])
+        column = np.zeros((rows, 1))
+        missing = self.missing | column.astype(bool)
+        shortfall: Signal = column
+        if missing.any():
+            signal = where(missing & ~np.isfinite(signal), 0.0, signal)
+            known = where(np.isfinite(self.shortfall), self.shortfall, 1.0)
+            shortfall = where(missing, known + _LEAST_SHORTFALL, 0.0)
+        if signal.shape[0] != rows:
+            signal = signal + column
+        value = signal if result.swept else signal[:, 0]
+        return Measured(value, missing[:, 0], self.missing_name, shortfall[:, 0])
+
+    def quantity(self, node: Expression) -> Quantity:
+        if isinstance(node, Number):
+            return constant(node.value)
+        if isinstance(node, Name) and node.name in SWEEP_NAMES:
+            self.require_kind(f"'{node.name}'", SWEEP_NAMES[node.name])
+            return Quantity(self.sweep, True, _SWEEP_UNITS[self.kind], self.logarithmic)
+        if not isinstance(node, Call):
+            return self.read(probe_of(node))
+        operands = [self.quantity(argument) for argument in node.arguments]
+        if node.function in PARTS:
+            return part(node.function, operands[0])
+        if node.function == "at":
+            return self.at(*operands)
+        if node.function == "group_delay":
+            self.require_kind("group_delay()", ("ac",))
+            curve = self.curve_for("group_delay()", operands[0], "complex", fewest_points=2)
+            return Quantity(frequency.group_delay(curve), True, "s")
+        return self.reduce(node, operands[0]) if measures_a_curve(node) else combine(node.function, operands)
+
+    def read(self, probe: Probe) -> Quantity:
+        signal, unit = self.trace.signals[probe], _READING_UNITS.get(probe.kind, "")
+        if signal.ndim == 1:
+            signal = signal[:, None]
+            not_taken = np.isnan(value_of(signal))
+            self.note(probe.names[0] if probe.kind == "name" else probe.kind, not_taken, not_taken * 1.0)
+            return Quantity(signal, False, unit)
+        geometric = self.kind == "noise" or np.iscomplexobj(value_of(signal))
+        return Quantity(signal, self.kind != "op", unit, geometric)
+
+    def note(self, name: str, missing: np.ndarray, shortfall: Signal) -> None:
+        if missing.any():
+            self.missing, self.shortfall = self.missing | missing, self.shortfall + shortfall
+            self.missing_name = self.missing_name or name
+
+    def at(self, of: Quantity, point: Quantity) -> Quantity:
+        curve = self.curve_for("at()", of, "any", fewest_points=1)
+        return Quantity(curve.sample(self.position(point, "at", "point")), False, of.unit)
+
+    def reduce(self, call: Call, of: Quantity) -> Quantity:
+        name, entry = call.function, CATALOGUE[call.function]
+        self.require_kind(f"{name}()", entry.kinds)
+        curve = self.curve_for(f"{name}()", of, entry.takes, entry.fewest_points)
+        given = {key: self.quantity(value) for key, value in call.keywords}
+        if given.keys() & WINDOW:
+            curve = self.window(curve, name, given)
+        defaults = {key: constant(value) for key, value in entry.options if value is not None}
+        numbers = {key: _number(value, name, key) for key, value in (defaults | given).items()}
+        result = entry.apply(curve, *[numbers.get(key) for key, _ in entry.options])
+        if isinstance(result, Found):
+            # A NaN compares as false, and would otherwise pass for a crossing or for the lack of one.
+            sound = ~np.isnan(value_of(curve.y)).any(axis=1, keepdims=True)
+            self.note(name, result.missing & sound, where(sound, result.shortfall, 0.0))
+            result = where(sound, result.value, np.nan)
+        unit = entry.unit.format(x=_SWEEP_UNITS.get(self.kind, ""), y=of.unit)
+        return Quantity(result, False, unit if unit == of.unit else known_unit(unit))
+
+    def window(self, curve: Curve, name: str, given: dict[str, Quantity]) -> Curve:
+        start = self.position(given["from"], name, "from") if "from" in given else self.sweep[:, :1]
+        stop = self.position(given["to"], name, "to") if "to" in given else self.sweep[:, -1:]
+        empty = stop <= start
+        if not empty.any():
+            return curve.window(start, stop)
+        if all(given[key].constant for key in WINDOW if key in given):
+            raise _empty_window(name)
+        self.note(name, empty, where(empty, (start - stop) / curve.length, 0.0))
+        return curve.window(where(empty, self.sweep[:, :1], start), where(empty, self.sweep[:, -1:], stop))
+
+    def position(self, point: Quantity, name: str, option: str) -> Signal:
+        """A point on the sweep. One that moves with the design makes the measure missing when it leaves."""
+        x = _number(point, name, option)
+        if point.constant:
+            self.refuse_outside(value_of(x), f"The '{option}' of {name}()")
+        elif (outside := self.outside(value_of(x))).any():
+            edge = clip(x, *self.span)
+            scale = where(x > edge, x, edge) if self.logarithmic else self.span[1] - self.span[0]
+            self.note(name, outside, where(outside, np.absolute(x - edge) / scale, 0.0))
+        return x
+
+    def outside(self, points: np.ndarray) -> np.ndarray:
+        first, last = self.span
+        below, above = (abs(first), last) if self.logarithmic else (last - first,) * 2
+        return (points < first - _ROUNDING * below) | (points > last + _ROUNDING * above)
+
+    def refuse_outside(self, points: np.ndarray, subject: str) -> None:
+        if (outside := self.outside(points) | ~np.isfinite(points)).any():
+            ends = (points[outside][0], self.sweep[0, 0], self.sweep[0, -1])
+            point, first, last = (engineering(each, _SWEEP_UNITS.get(self.kind, ""), 7) for each in ends)
+            raise InputError(
+                f"{subject}, {point}, is outside the sweep from {first} to {last}. Widen the sweep."
+            )
+
+    def require_kind(self, user: str, kinds: tuple[str, ...]) -> None:
+        if self.kind not in kinds:
+            wanted = " or ".join(f"'{kind}'" for kind in kinds)
+            raise InputError(f"{user} needs an analysis of the kind {wanted}, and this one is '{self.kind}'.")
+
+    def curve_for(self, user: str, of: Quantity, takes: str, fewest_points: int) -> Curve:
+        if of.swept is False or self.kind == "op":
+            raise InputError(f"{user} needs a signal over a sweep, and this is one number. Leave {user} out.")
+        if self.sweep.size < fewest_points:
+            raise InputError(f"{user} needs a sweep of at least {fewest_points} points, and this has one.")
+        if takes == "real":
+            require_real(of, user)
+        in_decibels = takes == "response" and of.unit in ("dB", "°")
+        if in_decibels or (takes == "complex" and of.swept and not of.is_complex):
+            raise InputError(f"{user} needs the response itself. Write it like {user[:-1]}v(out)).")
+        return self.curve(of)
+
+    def curve(self, of: Quantity) -> Curve:
+        return Curve(self.sweep, of.signal, self.logarithmic, of.geometric and self.logarithmic)
+
+
+class Rehearsal(Interpreter):
+    """Readings are a made-up response. What a model's own names stand for is unknown, so they are NaN."""
+
+    def __init__(self, kind: str, span: Span | None, unit_of: Callable[[str], str] | None = None) -> None:
+        sweep = np.unique(np.linspace(*(span or (1.0, 2.0)), 3))
+        super().__init__(Trace(sweep, {}), kind)
+        self.span, self.unit_of = span or (-math.inf, math.inf), unit_of
+
+    def read(self, probe: Probe) -> Quantity:
+        if probe.kind in ("v", "i", "s"):
+            signal = np.full(self.sweep.shape, 1j if self.kind == "ac" else 1.0)
+            return Quantity(signal, self.kind != "op", _READING_UNITS.get(probe.kind, ""))
+        name = probe.names[0] if probe.kind == "name" else probe.kind
+        unit = self.unit_of(name) if self.unit_of else ""
+        return Quantity(np.full((1, 1), np.nan), None if self.kind != "op" else False, unit)
+
+    def curve(self, of: Quantity) -> Curve:
+        return super().curve(replace(of, signal=of.signal + np.zeros(self.sweep.shape)))
+
+    def window(self, curve: Curve, name: str, given: dict[str, Quantity]) -> Curve:
+        """Only constant ends can be judged, and against the sweep only if that is known."""
+        ends = {key: self.position(given[key], name, key) for key in WINDOW if key in given}
+        known = {key: value_of(end).item() for key, end in ends.items() if given[key].constant}
+        if known and known.get("to", self.span[1]) <= known.get("from", self.span[0]):
+            raise _empty_window(name)
+        return curve
+
+
+def _empty_window(name: str) -> InputError:
+    return InputError(f"The window of {name}() is empty. Put 'from' before 'to', within the sweep.")
+
+
+def _number(quantity: Quantity, name: str, option: str) -> Signal:
+    if quantity.swept or quantity.is_complex:
+        raise InputError(f"The '{option}' of {name}() must be one real number, not a signal.")
+    return quantity.signal
