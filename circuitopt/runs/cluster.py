@@ -7,6 +7,7 @@ and losing a worker cannot lose it. Orders then depend on nothing, so any idle w
 from __future__ import annotations
 
 import asyncio
+import logging
 import math
 import pickle
 import queue
@@ -15,11 +16,12 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed.client import ClosedClientError
+from distributed.comm import get_address_host_port
 
 from circuitopt.errors import InputError
 from circuitopt.runs.workers import Lost, Parcel, Receipt, Unfit, fulfil
@@ -52,8 +54,9 @@ class Cluster:
     """Connects at once. A client that the user made stays open."""
 
     def __init__(self, scheduler: str | Client) -> None:
-        self._owns_client = isinstance(scheduler, str)
-        self._client = _connect(scheduler) if isinstance(scheduler, str) else scheduler
+        self._owned = ExitStack()
+        own = isinstance(scheduler, str)
+        self._client = self._owned.enter_context(_own_client(scheduler)) if own else scheduler
         if not isinstance(self._client, Client) or self._client.asynchronous:
             raise InputError(
                 "The scheduler must be an address such as tcp://host:8786, or a blocking Client."
@@ -108,9 +111,7 @@ class Cluster:
         with suppress(InputError), self._connected():
             for key in self._delivered:
                 self._client.unregister_worker_plugin(key)
-        if self._owns_client:
-            with suppress(OSError):
-                self._client.close(timeout=CONNECT_SECONDS)
+        self._owned.close()
 
     def _deliver(self, parcel: Parcel) -> None:
         try:
@@ -153,10 +154,29 @@ async def _result(future: Any) -> bytes | Unfit:
     return await future
 
 
+@contextmanager
+def _own_client(address: str) -> Iterator[Client]:
+    """Dask would log a traceback for each lost connection, which we report in one message."""
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed.client", "distributed.batched")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        client = _connect(address)
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=CONNECT_SECONDS)
+
+
 def _connect(address: str) -> Client:
     try:
-        if not address.strip():
-            raise ValueError("the address is empty")
+        # A client made from a malformed address hangs when it is collected.
+        if not address.startswith("inproc://"):
+            get_address_host_port(address)
+    except ValueError:
+        raise InputError(f"'{address}' is not a scheduler's address, such as tcp://host:8786.") from None
+    try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         cause = f"nothing answered within {CONNECT_SECONDS:g} s"

@@ -91,6 +91,12 @@ def test_an_unreachable_scheduler_is_refused_before_the_folder_is_touched(monkey
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("scheduler", ["", "127.0.0.1", "127.0.0.1:port", "bogus://127.0.0.1:1", 8786])
+def test_what_is_no_address_is_refused(scheduler):
+    with pytest.raises(InputError, match="such as tcp://host:8786"), running(scheduler=scheduler):
+        pass
+
+
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.delitem(sys.modules, "circuitopt.runs.cluster")
     monkeypatch.setitem(sys.modules, "distributed", None)
