@@ -112,7 +112,10 @@ class CallableMeasure:
 
     def _answer(self, fetch: Fetch, kind: str) -> np.ndarray:
         given = self.function(Responses(fetch, kind))
-        answer = np.asarray(np.nan if given is None else given)
+        try:
+            answer = np.asarray(np.nan if given is None else given)
+        except ValueError:
+            answer = np.asarray(given, object)
         if answer.dtype.kind in "biufc":
             if answer.ndim == 0 or (kind == "op" and answer.size == 1):
                 return answer.reshape(()) * 1.0

@@ -53,6 +53,14 @@ CATALOGUE = {
     "overshoot": Entry(steps.overshoot, "%", (("final", None),), _STEP_KINDS),
     "slew_rate": Entry(steps.slew_rate, "{y}/s", (("low", None), ("high", None)), _STEP_KINDS),
 }
+# An outside program may answer with a plain list, whose entries all weigh the same.
+ON_LISTS = {
+    "max": reductions.maximum,
+    "min": reductions.minimum,
+    "pp": reductions.peak_to_peak,
+    "mean": reductions.list_mean,
+    "rms": reductions.list_rms,
+}
 
 
 def measures_a_curve(call: Call) -> bool:

@@ -17,7 +17,7 @@ from circuitopt.dual import Signal, value_of, where
 from circuitopt.errors import InputError
 from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading
 from circuitopt.measures import frequency
-from circuitopt.measures.catalogue import CATALOGUE, WINDOW, measures_a_curve
+from circuitopt.measures.catalogue import CATALOGUE, ON_LISTS, WINDOW, measures_a_curve
 from circuitopt.measures.crossings import Found
 from circuitopt.measures.curves import Curve, clip
 from circuitopt.measures.measure import Measured, Span
@@ -97,7 +97,7 @@ class Interpreter:
             self.note(probe.names[0] if probe.kind == "name" else probe.kind, not_taken, not_taken * 1.0)
             return Quantity(signal, False, unit)
         geometric = self.kind == "noise" or np.iscomplexobj(value_of(signal))
-        return Quantity(signal, self.kind != "op", unit, geometric)
+        return Quantity(signal, self.kind != "op" or signal.shape[1] > 1, unit, geometric)
 
     def note(self, name: str, missing: np.ndarray, shortfall: Signal) -> None:
         if missing.any():
@@ -110,6 +110,10 @@ class Interpreter:
 
     def reduce(self, call: Call, of: Quantity) -> Quantity:
         name, entry = call.function, CATALOGUE[call.function]
+        if self.kind == "op" and name in ON_LISTS and not call.keywords and self.may_be_list(of):
+            require_real(of, f"{name}()")
+            entries = Curve(np.arange(of.signal.shape[1])[None, :], of.signal)
+            return Quantity(ON_LISTS[name](entries), False, of.unit)
         self.require_kind(f"{name}()", entry.kinds)
         curve = self.curve_for(f"{name}()", of, entry.takes, entry.fewest_points)
         given = {key: self.quantity(value) for key, value in call.keywords}
@@ -136,6 +140,10 @@ class Interpreter:
             raise _empty_window(name)
         self.note(name, empty, where(empty, (start - stop) / curve.length, 0.0))
         return curve.window(where(empty, self.sweep[:, :1], start), where(empty, self.sweep[:, -1:], stop))
+
+    def may_be_list(self, of: Quantity) -> bool:
+        """A list of one entry cannot be told from a number, except in the rehearsal."""
+        return True
 
     def position(self, point: Quantity, name: str, option: str) -> Signal:
         """A point on the sweep. One that moves with the design makes the measure missing when it leaves."""
@@ -196,7 +204,10 @@ class Rehearsal(Interpreter):
             return Quantity(signal, self.kind != "op", _READING_UNITS.get(probe.kind, ""))
         name = probe.names[0] if probe.kind == "name" else probe.kind
         unit = self.unit_of(name) if self.unit_of else ""
-        return Quantity(np.full((1, 1), np.nan), None if self.kind != "op" else False, unit)
+        return Quantity(np.full((1, 1), np.nan), None, unit)
+
+    def may_be_list(self, of: Quantity) -> bool:
+        return of.swept is None
 
     def curve(self, of: Quantity) -> Curve:
         return super().curve(replace(of, signal=of.signal + np.zeros(self.sweep.shape)))

@@ -61,6 +61,10 @@ def combine(name: str, operands: Sequence[Quantity]) -> Quantity:
     if name not in _ON_COMPLEX:
         for operand in operands:
             require_real(operand, f"{name}()" if name.isidentifier() else f"'{name}'")
+    if len(lengths := {operand.signal.shape[1] for operand in operands} - {1}) > 1:
+        raise InputError(
+            f"Lists of {min(lengths)} and {max(lengths)} numbers cannot be combined by '{name}'."
+        )
     # A measure's powers are the mathematical ones: SPICE's drop the sign of the base.
     signal = FUNCTIONS["pow" if name == "**" else name].apply(*[operand.signal for operand in operands])
     sweeps = {operand.swept for operand in operands}

@@ -34,6 +34,14 @@ def rms(curve: Curve) -> Signal:
     return np.sqrt(mean(curve.with_y(np.square(np.absolute(curve.y)))))
 
 
+def list_mean(curve: Curve) -> Signal:
+    return curve.y.sum(axis=1)[:, None] / curve.count
+
+
+def list_rms(curve: Curve) -> Signal:
+    return np.sqrt(list_mean(curve.with_y(np.square(np.absolute(curve.y)))))
+
+
 def cross(curve: Curve, level: Signal, direction: Signal, count: Signal) -> Found:
     way, number = _whole(direction), _whole(count)
     if way is None or way not in (RISING, FALLING, EITHER):

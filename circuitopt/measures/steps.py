@@ -119,10 +119,9 @@ def _edge(curve: Curve, height: Signal, low: Signal, high: Signal, way: np.ndarr
     after_start = _from(start.place.segment, curve)
     end = crossing(curve.with_y(way * (level - where(rising, high, low))), RISING, allowed=after_start)
     shortfall = start.shortfall + end.shortfall
-    # An edge that is not finished lasts to the end of the curve, and longer the more it lacks.
-    unfinished = curve.x[:, -1:] - curve.x_at(start.place) + shortfall * curve.length
-    missing = start.missing | end.missing
-    return Found(where(missing, unfinished, end.x - start.x), missing, shortfall)
+    # An edge that is not finished lasts until its nearest approach, and longer the more it lacks.
+    duration = np.absolute(curve.x_at(end.place) - curve.x_at(start.place)) + shortfall * curve.length
+    return Found(duration, start.missing | end.missing, shortfall)
 
 
 def _from(index: np.ndarray, curve: Curve) -> np.ndarray:
