@@ -57,7 +57,6 @@ class CallableMeasure:
     swept: bool | None = None
     complex_valued: bool = False
     differentiable: ClassVar[bool] = False
-    fixed_points: ClassVar[tuple[float, ...]] = ()
 
     def discover(self, fetch: Fetch, kind: str) -> Measure:
         """Call the function once, and simulate again whenever it asks for something new."""

@@ -44,10 +44,6 @@ class Measure(Protocol):
     def differentiable(self) -> bool:
         """Whether duals in give duals out."""
 
-    @property
-    def fixed_points(self) -> tuple[float, ...]:
-        """The constant points that `at` looks at. A sweep that holds them needs no interpolation."""
-
     def discover(self, fetch: Fetch, kind: str) -> Measure:
         """This measure, with its probes known. `fetch` simulates one design for some probes, or for none."""
 

@@ -10,7 +10,6 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circuitopt.dual import value_of
 from circuitopt.errors import InputError, suggestion
 from circuitopt.expressions.functions import FUNCTIONS, function_for, is_random
 from circuitopt.expressions.syntax import parse
@@ -34,13 +33,6 @@ class ParsedMeasure:
     expression: Expression
     probes: tuple[Probe, ...]
     differentiable: ClassVar[bool] = True
-
-    @property
-    def fixed_points(self) -> tuple[float, ...]:
-        calls = (node for node in walk(self.expression) if isinstance(node, Call) and node.function == "at")
-        points = [call.arguments[1] for call in calls if _is_constant(call.arguments[1])]
-        values = {value_of(_rehearsed(point, Rehearsal("op", None)).signal).item() for point in points}
-        return tuple(sorted(filter(math.isfinite, values)))
 
     def discover(self, fetch: Fetch, kind: str) -> Measure:
         return self
@@ -74,10 +66,6 @@ def parse_measure(text: str) -> Measure:
 def _rehearsed(expression: Expression, rehearsal: Rehearsal) -> Quantity:
     with np.errstate(all="ignore"):
         return rehearsal.quantity(expression)
-
-
-def _is_constant(expression: Expression) -> bool:
-    return all(isinstance(node, Number | Call) for node in walk(expression))
 
 
 def _resolved(node: Expression) -> Expression:

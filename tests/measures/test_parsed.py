@@ -15,11 +15,10 @@ from tests.measures.responses import FREQUENCIES, OUT, measured, poles
 GAIN = Probe("name", ("gain",))
 
 
-def test_probes_and_fixed_points():
+def test_probes_are_listed_once_in_order():
     measure = parse_measure("at(VDB(Out) - Gain*pi, 2*1MHz) + at(insertion_loss(3), f0) + at(re(s(2,1)), 10)")
     own = [Probe("insertion_loss", ("3",)), Probe("name", ("f0",)), Probe("s", ("2", "1"))]
     assert measure.probes == (OUT, GAIN, *own)
-    assert measure.fixed_points == (10, 2e6)
     assert pickle.loads(pickle.dumps(measure)) == measure
 
 
