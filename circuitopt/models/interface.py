@@ -80,6 +80,10 @@ class Simulator(Protocol):
     def exact(self) -> bool:
         """Whether it runs in-process, free of noise, and gives exact derivatives."""
 
+    @property
+    def cheap(self) -> bool:
+        """Whether a simulation takes about a millisecond or less, judged by its size and never by a clock."""
+
     def run(self, values: np.ndarray, derivatives: bool = False) -> Batch:
         """Simulate each row of `values` (rows, names). A row's result never depends on the other rows."""
 
@@ -114,6 +118,9 @@ class Model(Protocol):
 
     def check(self, probe: Probe, analysis: Analysis) -> None:
         """Raise InputError, with the nearest valid name, unless the analysis can give the probe."""
+
+    def notable_measures(self, analysis: Analysis) -> list[str]:
+        """What to show when nobody asks for anything, as measures, the most telling first."""
 
     def prepare(self, names: Sequence[str], requests: Sequence[Request]) -> Simulator:
         """A simulator whose columns of values set `names`. Raises SimulatorError if none is installed."""

@@ -20,7 +20,7 @@ PIPED_WIDTH = 160
 def literal(text: str | Marked, style: str = "") -> Text:
     """Text that can carry neither markup nor escape codes, whoever wrote it."""
     if isinstance(text, Marked):
-        text, style = text.text, f"{style} {_STYLES[text.tone]}".strip()
+        return literal(text.text, f"{style} {_STYLES[text.tone]}".strip())
     return Text(_CONTROL_CHARACTERS.sub("\ufffd", text), style=style)
 
 

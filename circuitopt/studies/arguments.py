@@ -7,9 +7,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Literal
 
-from circuitopt.errors import FilePath, InputError, located
-from circuitopt.models.interface import Model
-from circuitopt.units import parse_quantity
+from circuitopt.errors import FilePath, InputError
 
 Out = FilePath | Literal[False] | None
 Values = Mapping[str, float | str]
@@ -28,12 +26,3 @@ def whole_number(name: str, value: object, least: int) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
-
-
-def set_values(model: Model, given: Values | None) -> dict[str, float]:
-    """What `--set` asks for, by the names that the model spells. A glob sets all that it matches."""
-    values = {}
-    for pattern, value in (given or {}).items():
-        with located(None, subject=f"--set {pattern}"):
-            values |= dict.fromkeys(model.find(pattern), parse_quantity(value))
-    return values

@@ -1,0 +1,77 @@
+"""The conditions under which the specs must hold."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from circuitopt import limits
+from circuitopt.errors import InputError
+from circuitopt.models.interface import Model
+from circuitopt.problem.document import Origin, dotted_entries, table
+from circuitopt.units import engineering, parse_quantity
+
+NOMINAL = "nominal"
+_SECTION = "lib"
+
+
+@dataclass(frozen=True, eq=False)
+class Corner:
+    """`model` has the corner's values and library section."""
+
+    name: str
+    model: Model
+    settings: Mapping[str, float | str] = field(default_factory=dict)
+
+
+def build_corners(given: object, origin: Origin, model: Model, variables: Collection[str]) -> list[Corner]:
+    """Nominal first. Lists within one entry multiply out; entries stand side by side."""
+    corners = [Corner(NOMINAL, model)]
+    for name, entry in table(given, origin, "[corners]").items():
+        if not isinstance(entry, Mapping) or not entry:
+            example = f'{name} = {{ temp = [-40, 125], lib = "ss" }}'
+            raise (origin / name).error(f"A corner has a name and a table of values, like {example}.")
+        axes = [
+            _axis(key, values, place, model, variables)
+            for key, values, place in dotted_entries(entry, (), origin / name)
+        ]
+        if len(corners) + math.prod(map(len, axes)) > limits.CORNERS:
+            raise (origin / name).error(
+                f"That is over the limit of {limits.CORNERS:,} corners. Use fewer values."
+            )
+        for combination in itertools.product(*axes):
+            varied = [label for (label, _), axis in zip(combination, axes, strict=True) if len(axis) > 1]
+            settings = {key: value for _, part in combination for key, value in part.items()}
+            with (origin / name).locating(f"corner {name}"):
+                corners.append(_corner(f"{name} ({', '.join(varied)})" if varied else name, settings, model))
+        if name == NOMINAL:
+            raise (origin / name).error("The nominal corner is always checked. Give this one another name.")
+    return corners
+
+
+def _axis(
+    key: str, given: Any, origin: Origin, model: Model, variables: Collection[str]
+) -> list[tuple[str, dict[str, float | str]]]:
+    """A label and the settings for each of the key's values."""
+    values = list(given) if isinstance(given, list | tuple) else [given]
+    with origin.locating(key):
+        if not values:
+            raise InputError("The list is empty. Give it a value.")
+        if key.lower() == _SECTION:
+            return [(f"lib={value}", {_SECTION: value}) for value in dict.fromkeys(map(str, values))]
+        names = model.find(key)
+        if clash := [name for name in names if name.lower() in map(str.lower, variables)]:
+            raise InputError(
+                f"{clash[0]} is a variable, so a corner cannot set it. Remove it from one of them."
+            )
+        numbers = dict.fromkeys(map(parse_quantity, values))
+        return [(f"{key}={engineering(each, digits=12)}", dict.fromkeys(names, each)) for each in numbers]
+
+
+def _corner(name: str, settings: Mapping[str, float | str], model: Model) -> Corner:
+    values = {key: value for key, value in settings.items() if not isinstance(value, str)}
+    section = settings.get(_SECTION)
+    return Corner(name, model.with_values(values, section if isinstance(section, str) else None), settings)

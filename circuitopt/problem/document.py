@@ -1,0 +1,184 @@
+"""A TOML file whose every key knows its line, so that any later check can point at it."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from circuitopt.errors import InputError, located, suggestion
+from circuitopt.textfiles import read_text
+
+Keys = tuple[str | int, ...]
+
+_POSITION = re.compile(r"\s*\(at (?:line (\d+), column \d+|end of document)\)")
+_HINTS = (
+    (r"[“”‘’]", "Use straight quotes."),
+    (r'"[^"]*\\', "Write paths with / or in 'single quotes'."),
+    (r"=\s*[+-]?\d+,\d", "Use a point for decimals."),
+    (r"=\s*[+-]?\.\d", "Put a zero before the point."),
+    (r"[=\[,]\s*[+-]?[\d.]+\s*(?![eE][+-]?\d)[a-zA-Zµμ%Ω]", 'Put quotes round a number with a unit: "4.7k".'),
+    (r"^\s*[\w.]*[*?]", 'Put quotes round a name with a wildcard: "C*".'),
+    (r"=\s*(?!true|false)[a-zA-Z]", "Put quotes round text."),
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table or value stands in its file. Input built in code has the empty origin."""
+
+    file: Path | None = None
+    lines: Mapping[Keys, int] = field(default_factory=dict)
+    keys: Keys = ()
+
+    def __truediv__(self, key: str | int) -> Origin:
+        return replace(self, keys=(*self.keys, key.lower() if isinstance(key, str) else key))
+
+    @property
+    def line(self) -> int | None:
+        prefixes = (self.keys[:length] for length in range(len(self.keys), 0, -1))
+        return next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
+
+    def error(self, message: str) -> InputError:
+        return InputError(message, self.file, self.line)
+
+    def locating(self, subject: str = "") -> AbstractContextManager[None]:
+        """Errors raised inside that have no place of their own get this one."""
+        return located(self.file, self.line, subject)
+
+
+def read_document(path: Path) -> tuple[dict[str, Any], Origin]:
+    text = read_text(path).text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    try:
+        return tomllib.loads(text), Origin(path, _key_lines(text))
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(str(error), text.split("\n"), path) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            "This is not a problem file: a value is far too long or too deeply nested.", path
+        ) from None
+
+
+def table(given: object, origin: Origin, what: str) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping):
+        raise origin.error(f"{what} must be a table of keys and values, not {given!r}.")
+    return given
+
+
+def known_keys(given: object, valid: Collection[str], origin: Origin, what: str) -> dict[str, Any]:
+    """The table with its keys in lower case, all of them valid."""
+    checked: dict[str, Any] = {}
+    for key, value in table(given, origin, what).items():
+        if key.lower() not in valid:
+            raise (origin / key).error(f"Unknown key '{key}' in {what}.{suggestion(key, valid)}")
+        if key.lower() in checked:
+            raise (origin / key).error(f"'{key}' is given twice in {what}. Remove one.")
+        checked[key.lower()] = value
+    return checked
+
+
+def dotted_entries(
+    given: Mapping[str, Any], own_keys: Collection[str], origin: Origin
+) -> Iterator[tuple[str, Any, Origin]]:
+    """Each (name, value, origin), where an unquoted `M1.w`, which TOML nests, is one name again.
+
+    A table counts as a value if it has one of `own_keys`, or a key that is a likely slip for one.
+    """
+    for name, value in given.items():
+        if isinstance(value, Mapping) and value and not _is_value(value, own_keys):
+            for inner, each, place in dotted_entries(value, own_keys, origin / name):
+                yield f"{name}.{inner}", each, place
+        else:
+            yield name, value, origin / name
+
+
+def _is_value(nested: Mapping[str, Any], own_keys: Collection[str]) -> bool:
+    return any(
+        difflib.get_close_matches(key.lower(), own_keys, cutoff=0.7)
+        for key, value in nested.items()
+        if not isinstance(value, Mapping)
+    )
+
+
+def _syntax_error(message: str, lines: list[str], path: Path) -> InputError:
+    position = _POSITION.search(message)
+    number = int(position[1]) if position and position[1] else len(lines)
+    hint = next(
+        (hint for pattern, hint in _HINTS if re.search(pattern, lines[number - 1])), "Correct the line."
+    )
+    if path.suffix.lower() != ".toml":
+        hint = "Give a problem file; `circuitopt init NETLIST` writes one for a netlist."
+    return InputError(f"This is not valid TOML: {_POSITION.sub('', message)}. {hint}", path, number)
+
+
+def _key_lines(text: str) -> dict[Keys, int]:
+    """tomllib keeps no positions, so each statement of a valid file is parsed again on its own."""
+    lines: dict[Keys, int] = {}
+    counts: dict[Keys, int] = {}
+    current: Keys = ()
+    for number, statement, parsed in _statements(text):
+        if statement.lstrip().startswith("["):
+            current = _header_keys(parsed, counts)
+            found = [current[:length] for length in range(1, len(current) + 1)]
+        else:
+            found = list(_nested_keys(parsed, current))
+            lines |= _row_lines(statement, parsed, current, number)
+        for keys in found:
+            lines.setdefault(keys, number)
+    # A key in a row of an array is on the row's line, not on the array's first.
+    return {keys: max(lines.get(keys[:-1], 0), line) for keys, line in lines.items()}
+
+
+def _statements(text: str) -> Iterator[tuple[int, str, dict[str, Any]]]:
+    pending: list[str] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        pending.append(line)
+        if len(pending) > 1 and not re.search(r"\]\s*}?\s*(#.*)?$|\"\"\"|'''|}\s*(#.*)?$", line):
+            continue
+        statement = "\n".join(pending)
+        try:
+            parsed = tomllib.loads(statement)
+        except tomllib.TOMLDecodeError:
+            continue
+        yield number - len(pending) + 1, statement, parsed
+        pending = []
+
+
+def _header_keys(parsed: Any, counts: dict[Keys, int]) -> Keys:
+    keys: Keys = ()
+    while parsed:
+        [(key, parsed)] = parsed.items()
+        keys = (*keys, key.lower())
+        if isinstance(parsed, list):
+            counts[keys], parsed = counts.get(keys, -1) + 1, parsed[0]
+        if keys in counts:
+            keys = (*keys, counts[keys])
+    return keys
+
+
+def _nested_keys(value: Any, keys: Keys) -> Iterator[Keys]:
+    children = (
+        value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    )
+    for key, child in children:
+        inner = (*keys, key.lower() if isinstance(key, str) else key)
+        yield inner
+        yield from _nested_keys(child, inner)
+
+
+def _row_lines(statement: str, parsed: dict[str, Any], keys: Keys, first: int) -> dict[Keys, int]:
+    """The lines of an array that is written as one inline table a line."""
+    rows = [
+        first + offset for offset, line in enumerate(statement.split("\n")) if line.lstrip().startswith("{")
+    ]
+    return {
+        (*keys, key.lower(), index): line
+        for key, value in parsed.items()
+        if isinstance(value, list) and len(value) == len(rows)
+        for index, line in enumerate(rows)
+    }

@@ -1,0 +1,178 @@
+"""What is read from each simulation: measures at chosen points, packed into one vector of numbers.
+
+The vector starts with each observation's number of values, then has each one's shortfall (zero where its
+measure exists, see `circuitopt.measures`), then all the values. It holds no limits or weights, so that
+every stage of a design can share one cache and one journal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.dual import Signal, concatenate, slope_of, value_of, where
+from circuitopt.errors import InputError
+from circuitopt.measures import Measure, Measured
+from circuitopt.models.interface import Failure, Model, Request, Simulated, Simulator, Trace
+from circuitopt.netlist.analysis import Analysis
+
+# A transient's time steps differ from run to run, so a band of it is read as its extremes in this many bins.
+_TRANSIENT_BINS = 50
+_LEAST_SHORTFALL = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """A measure at `points`, or else over the simulator's own points within `window`, or else whole."""
+
+    measure: Measure
+    analysis: Analysis
+    points: np.ndarray | None = None
+    window: tuple[float, float] | None = None
+
+    @property
+    def exact_points(self) -> list[float]:
+        """Points worth simulating, because interpolating to them could be far off."""
+        return [*(() if self.points is None else self.points), *(self.window or ())]
+
+
+class Reading(NamedTuple):
+    """One observation of one design. `points` is None for a single number, or where they were not kept."""
+
+    values: np.ndarray
+    points: np.ndarray | None
+    missing: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Observing:
+    """The evaluator's task: rows of values in, vectors out.
+
+    With `detailed`, nothing is binned and each observation is followed by one that holds its points.
+    """
+
+    label: str
+    simulator: Simulator
+    observations: Sequence[Observation]
+    request_of: Sequence[int]
+    detailed: bool = False
+
+    @classmethod
+    def prepare(
+        cls,
+        label: str,
+        model: Model,
+        names: Sequence[str],
+        observations: Sequence[Observation],
+        detailed: bool = False,
+    ) -> Observing:
+        analyses = list(dict.fromkeys(each.analysis for each in observations))
+        requests = []
+        for analysis in analyses:
+            sharing = [each for each in observations if each.analysis == analysis]
+            probes = dict.fromkeys(probe for each in sharing for probe in each.measure.probes)
+            points = [point for each in sharing for point in each.exact_points]
+            requests.append(Request(analysis.including(points), tuple(probes)))
+        request_of = [analyses.index(each.analysis) for each in observations]
+        return cls(label, model.prepare(names, requests), observations, request_of, detailed)
+
+    @property
+    def cheap(self) -> bool:
+        return self.simulator.cheap
+
+    @property
+    def differentiable(self) -> bool:
+        return self.simulator.exact and all(each.measure.differentiable for each in self.observations)
+
+    def __call__(self, points: np.ndarray) -> list[np.ndarray | Failure]:
+        batch = self.simulator.run(points)
+        outcomes: dict[int, np.ndarray | Failure] = dict(batch.failed)
+        for simulated in batch.simulated:
+            outcomes.update(zip(simulated.rows, value_of(self._vectors(simulated)), strict=True))
+        return [outcomes[row] for row in range(len(points))]
+
+    def slopes(self, point: np.ndarray) -> np.ndarray | None:
+        """The vector's exact derivatives by the values, or None if the point fails."""
+        batch = self.simulator.run(point[None], derivatives=True)
+        return slope_of(self._vectors(batch.simulated[0]), len(point))[0] if batch.simulated else None
+
+    def readings(self, vector: np.ndarray) -> list[Reading]:
+        stride = 2 if self.detailed else 1
+        counts, shortfalls, values = np.split(vector, np.array([1, 2]) * stride * len(self.observations))
+        parts = np.split(values, np.cumsum(counts[:-1].astype(int)))
+        readings = []
+        for index, observation in enumerate(self.observations):
+            values = parts[stride * index]
+            points = parts[stride * index + 1] if self.detailed else observation.points
+            missing = bool(shortfalls[stride * index] > 0 or np.isnan(values).any())
+            readings.append(Reading(values, points if points is not None and points.size else None, missing))
+        return readings
+
+    def _vectors(self, simulated: Simulated) -> Signal:
+        rows = len(simulated.rows)
+        parts: list[Signal] = []
+        shortfalls: list[Signal] = []
+        for observation, request in zip(self.observations, self.request_of, strict=True):
+            with np.errstate(all="ignore"):
+                measured, points = _observe(observation, simulated.traces[request])
+            values = measured.value if measured.value.ndim == 2 else measured.value[:, None]
+            shortfall = where(measured.missing, measured.shortfall + _LEAST_SHORTFALL, 0.0)[:, None]
+            if self.detailed:
+                parts += [values, np.broadcast_to(points, (rows, len(points)))]
+                shortfalls += [shortfall, np.zeros((rows, 1))]
+                continue
+            if observation.analysis.kind == "tran" and observation.points is None and len(points):
+                values = _extremes(value_of(values), points)
+            parts.append(values)
+            shortfalls.append(shortfall)
+        counts = np.broadcast_to([float(part.shape[1]) for part in parts], (rows, len(parts)))
+        return concatenate([counts, *shortfalls, *parts])
+
+
+def _observe(observation: Observation, trace: Trace) -> tuple[Measured, np.ndarray]:
+    """The measure, and the points that its values belong to: none for a single number."""
+    if observation.window is not None:
+        trace = _cropped(trace, *observation.window)
+    measured = observation.measure.evaluate(trace, observation.analysis.kind, observation.points)
+    if np.iscomplexobj(value_of(measured.value)):
+        raise complex_refusal(observation.measure)
+    if measured.value.ndim == 1:
+        return measured, np.empty(0)
+    # A command's lists may be shorter than the longest of them, which is the sweep.
+    return measured, trace.sweep[
+        : measured.value.shape[1]
+    ] if observation.points is None else observation.points
+
+
+def complex_refusal(measure: Measure) -> InputError:
+    text = measure.text
+    return InputError(f"'{text}' is complex, and a limit needs a real number. Use mag({text}) or db({text}).")
+
+
+def _cropped(trace: Trace, first: float, last: float) -> Trace:
+    """The trace from `first` to `last`, with both as points."""
+    inside = (trace.sweep > first) & (trace.sweep < last)
+    sweep = np.concatenate([[first], trace.sweep[inside], [last]])
+    place = np.interp(sweep, trace.sweep, np.arange(len(trace.sweep)))
+    below = place.astype(int)
+    above, share = np.minimum(below + 1, len(trace.sweep) - 1), place - below
+    signals = {
+        probe: signal if signal.ndim == 1 else signal[:, below] * (1 - share) + signal[:, above] * share
+        for probe, signal in trace.signals.items()
+    }
+    return Trace(sweep, signals)
+
+
+def _extremes(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The highest value in each bin and then the lowest, counting the bins' edges."""
+    edges = np.linspace(times[0], times[-1], _TRANSIENT_BINS + 1)
+    all_times = np.union1d(times, edges)
+    filled = np.array([np.interp(all_times, times, row) for row in values])
+    starts = np.searchsorted(all_times, edges)
+    ends = filled[:, starts[1:]]
+    highest = np.maximum(np.maximum.reduceat(filled, starts[:-1], axis=1), ends)
+    lowest = np.minimum(np.minimum.reduceat(filled, starts[:-1], axis=1), ends)
+    return np.hstack([highest, lowest])

@@ -1,0 +1,134 @@
+"""A problem joined to its model, with everything checked: what every study of a problem starts from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from circuitopt.errors import InputError, located
+from circuitopt.models.interface import Model
+from circuitopt.netlist.analysis import Analysis
+from circuitopt.problem.analyses import build_analyses
+from circuitopt.problem.corners import Corner, build_corners
+from circuitopt.problem.definition import Problem, Quantity, path_in, specs_of, variables_of
+from circuitopt.problem.document import known_keys
+from circuitopt.problem.observations import Observation
+from circuitopt.problem.requirements import Requirement, build_requirements
+from circuitopt.problem.space import Space, build_space
+from circuitopt.problem.tolerances import Tolerance, build_tolerances
+from circuitopt.units import parse_quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`model` has the `--set` values. `corners` start with the nominal one."""
+
+    problem: Problem
+    engine: str
+    timeout: float | None
+    model: Model
+    set_values: Mapping[str, float]
+    analyses: Mapping[str, Analysis]
+    space: Space
+    requirements: Sequence[Requirement]
+    corners: Sequence[Corner]
+    tolerances: Sequence[Tolerance]
+
+    @property
+    def observations(self) -> list[Observation]:
+        return [each for requirement in self.requirements for each in requirement.observations]
+
+    @property
+    def inputs(self) -> list[Path]:
+        own = [self.problem.origin.file] if self.problem.origin.file else []
+        files = [*own, *(path for corner in self.corners for path in corner.model.files)]
+        return list(dict.fromkeys(path.absolute() for path in files))
+
+    @property
+    def warnings(self) -> list[str]:
+        assumed = (warning for corner in self.corners for warning in corner.model.warnings)
+        return list(
+            dict.fromkeys([*assumed, *(note for each in self.observations for note in each.analysis.notes)])
+        )
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """What decides a simulation's outcome, beside the files: a run resumes only if it is the same."""
+        # A function's address changes from one process to the next.
+        problem = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(self.problem))
+        return {"the problem": problem, "--set": repr(dict(self.set_values)), "--engine": self.engine}
+
+    @property
+    def title(self) -> str:
+        return self.inputs[0].name if self.inputs else "the problem"
+
+
+def set_up(
+    problem: Problem, given: Mapping[str, Quantity] | None, engine: str = "auto", timeout: float | None = None
+) -> Setup:
+    origin = problem.origin
+    model = _open_model(problem, engine, timeout)
+    values = set_values(model, given)
+    model = model.with_values(values)
+    analyses = build_analyses(problem.analyses, origin / "analyses", model)
+    space = build_space(variables_of(problem), model, values)
+    requirements = build_requirements(specs_of(problem), analyses, model)
+    corners = build_corners(problem.corners, origin / "corners", model, space.names)
+    tolerances = build_tolerances(problem.tolerances, origin / "tolerances", model)
+    return Setup(problem, engine, timeout, model, values, analyses, space, requirements, corners, tolerances)
+
+
+def set_values(model: Model, given: Mapping[str, Quantity] | None) -> dict[str, float]:
+    """What `--set` asks for, by the names that the model spells. A glob sets all that it matches."""
+    values: dict[str, float] = {}
+    for pattern, value in (given or {}).items():
+        with located(None, subject=f"--set {pattern}"):
+            values |= dict.fromkeys(model.find(pattern), parse_quantity(value))
+    return values
+
+
+def written_corners(setup: Setup, files: Mapping[str, Path]) -> list[Corner]:
+    """The corners of the design as it was written, read back from its files."""
+    problem = replace(setup.problem, netlist=files["netlist"].absolute())
+    model = _open_model(problem, setup.engine, setup.timeout)
+    return build_corners(problem.corners, problem.origin / "corners", model, setup.space.names)
+
+
+def _open_model(problem: Problem, engine: str, timeout: float | None) -> Model:
+    kinds = [key for key in ("netlist", "multiplexer", "command") if getattr(problem, key) is not None]
+    if len(kinds) != 1:
+        found = (
+            f"It has {' and '.join(kinds)}: keep one." if kinds else 'Start it with netlist = "circuit.cir".'
+        )
+        raise problem.origin.error(f"A problem has one model: a netlist, [multiplexer] or [command]. {found}")
+    if problem.command is not None:
+        return _command_model(problem, timeout)
+    return _netlist_model(problem, engine, timeout)
+
+
+def _netlist_model(problem: Problem, engine: str, timeout: float | None) -> Model:
+    from circuitopt.models.circuit import open_circuit
+
+    path = path_in(problem, "netlist")
+    try:
+        return open_circuit(path, engine, timeout)
+    except InputError as error:
+        if path.is_file() or problem.origin.file is None:
+            raise
+        raise (problem.origin / "netlist").error(f"netlist {path}: {error.message}") from None
+
+
+def _command_model(problem: Problem, timeout: float | None) -> Model:
+    from circuitopt.models.external import CommandModel
+
+    origin = problem.origin / "command"
+    words = known_keys(problem.command, ["run"], origin, "[command]").get("run")
+    if not (isinstance(words, list | tuple) and words and all(isinstance(word, str) for word in words)):
+        example = 'run = ["python3", "simulate.py"]'
+        raise (origin / "run").error(
+            f"'run' lists a program and its arguments, like {example}. No shell is used."
+        )
+    with (origin / "run").locating():
+        return CommandModel(words, (origin.file.parent if origin.file else Path()).absolute(), timeout)

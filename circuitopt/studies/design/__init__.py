@@ -1,0 +1,1 @@
+"""Find part values that meet a specification."""

@@ -1,0 +1,124 @@
+"""The end of a design: write it, simulate the written file, and look between the sweep's points.
+
+These simulations repeat values that the search has already paid for, so they are outside the budget.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from circuitopt.errors import InputError
+from circuitopt.models.interface import Failure
+from circuitopt.problem.corners import NOMINAL, Corner
+from circuitopt.problem.observations import Observation
+from circuitopt.problem.requirements import Requirement, band_points
+from circuitopt.problem.setup import Setup, written_corners
+from circuitopt.runs.evaluator import Evaluator
+from circuitopt.studies.design.workbench import Workbench
+from circuitopt.studies.specs.assessment import Assessment
+from circuitopt.studies.specs.inspection import Curve, curves_of, inspect, readings_of
+from circuitopt.studies.specs.tables import value_text
+
+_WRITTEN_DIGITS = 6
+_FINER = 4
+_NEGLIGIBLE_ERROR = 1e-4
+_REPEATABLE_ERROR = 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Closing:
+    values: np.ndarray
+    before: Assessment
+    after: Assessment
+    curves: Sequence[Curve]
+    files: dict[str, Path]
+    warnings: list[str] = field(default_factory=list)
+
+
+def close_unchecked(setup: Setup, bench: Workbench, values: np.ndarray, folder: Path | None) -> Closing:
+    """From the search's own simulations, where more would cost too much or could show nothing new."""
+    files = setup.model.write(setup.space.named(values), folder) if folder else {}
+    before = _recalled(setup, bench, setup.space.start).only(NOMINAL)
+    return Closing(values, before, _recalled(setup, bench, values), [], files)
+
+
+def close(
+    setup: Setup, bench: Workbench, values: np.ndarray, folder: Path | None, checker: Evaluator
+) -> Closing:
+    space, curves = setup.space, curves_of(setup.requirements)
+    expected = _recalled(setup, bench, values)
+    # Short values read better, and are kept unless they cost the design some of its margin.
+    for written in (_shortened(setup, values), values):
+        files = setup.model.write(space.named(written), folder) if folder else {}
+        corners, named = (
+            (written_corners(setup, files), {}) if files else (setup.corners, space.named(written))
+        )
+        label = f"as written {hashlib.sha256(written.tobytes()).hexdigest()[:8]}"
+        after = inspect(checker, label, corners, named, setup.requirements, curves)
+        if after.met >= expected.met and after.worst_error <= expected.worst_error + _NEGLIGIBLE_ERROR:
+            break
+    before = inspect(
+        checker, "start", setup.corners[:1], space.named(space.start), setup.requirements, curves
+    )
+    warnings = _between_points(checker, label, corners, named, after)
+    if abs(after.worst_error - expected.worst_error) > _REPEATABLE_ERROR * max(1, abs(expected.worst_error)):
+        warnings.append(
+            f"Simulated again, the design has a worst error of {after.worst_error:.4g} and not "
+            f"{expected.worst_error:.4g}: the netlist is noisy, or random from run to run."
+        )
+    return Closing(written, before, after, curves, files, warnings)
+
+
+def _recalled(setup: Setup, bench: Workbench, values: np.ndarray) -> Assessment:
+    found = {
+        each.label: each.outcome for each in bench.evaluator.history if np.array_equal(each.point, values)
+    }
+    unsimulated = Failure("the run ended before it was simulated.")
+    readings = {task.label: readings_of(task, found.get(task.label, unsimulated)) for task in bench.tasks}
+    return Assessment(setup.requirements, readings)
+
+
+def _shortened(setup: Setup, values: np.ndarray) -> np.ndarray:
+    space = setup.space
+    short = np.clip([float(f"{value:.{_WRITTEN_DIGITS}g}") for value in values], space.low, space.high)
+    return np.where((values == space.nominal) | space.discrete, values, short)
+
+
+def _between_points(
+    checker: Evaluator, label: str, corners: Sequence[Corner], values: dict[str, float], coarse: Assessment
+) -> list[str]:
+    try:
+        finer = [
+            replace(each.requirement, observations=[_finer(part, each.requirement) for part in observations])
+            for each in coarse.standings
+            if each.met and each.requirement.limits
+            if (
+                observations := [part for part in each.requirement.observations if part.analysis.kind != "op"]
+            )
+        ]
+    except InputError:
+        return ["The sweep is too long to be checked again between its points."]
+    if not finer:
+        return []
+    return [
+        f"spec '{each.requirement.name}' holds at the sweep's points but fails between them: "
+        f"on a sweep {_FINER} times finer it gives {value_text(each)}. Use a finer sweep and design again."
+        for each in inspect(checker, f"{label}, finer", corners, values, finer).standings
+        if each.error > _NEGLIGIBLE_ERROR
+    ]
+
+
+def _finer(observation: Observation, requirement: Requirement) -> Observation:
+    analysis, points, spec = observation.analysis.refined(_FINER), observation.points, requirement.spec
+    is_band = observation is requirement.observations[-1] and (spec.over is not None or spec.step is not None)
+    if points is not None and is_band and spec.step is None:
+        points = band_points(analysis, points[0], points[-1])
+    elif points is not None and is_band:
+        places = np.arange(len(points))
+        points = np.interp(np.linspace(0, places[-1], _FINER * places[-1] + 1), places, points)
+    return replace(observation, analysis=analysis, points=points)

@@ -1,0 +1,133 @@
+"""A design's evidence: specs before and after, the values, what limits them, responses and convergence."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from circuitopt.problem.setup import Setup
+from circuitopt.problem.space import Range
+from circuitopt.reports.document import Marked, Notes, Plot, Report, Section, Table
+from circuitopt.reports.figures import BAD, GOOD, MAIN, MUTED
+from circuitopt.studies.design.closing import Closing
+from circuitopt.studies.design.ledger import Ledger
+from circuitopt.studies.design.limiting import Limiting
+from circuitopt.studies.design.result import DesignResult
+from circuitopt.studies.specs.plots import response_plots
+from circuitopt.studies.specs.tables import corner_table, shown, spec_table, verdict
+from circuitopt.units import engineering
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DOTS = 1500
+_MOST_LINES = 5
+
+
+def design_report(setup: Setup, closing: Closing, ledger: Ledger, result: DesignResult) -> Report:
+    sections: list[Section] = [
+        spec_table(closing.after, closing.before),
+        corner_table(closing.after),
+        _value_table(setup, closing.values),
+        Notes("What limits this design", _limiting_lines(setup, result.limiting)),
+        *response_plots(closing.curves, closing.after, closing.before),
+        Notes("What was tried", result.tried, in_terminal=not result.met),
+        Plot(
+            "Convergence",
+            partial(_draw_convergence, ledger),
+            "The specs are met at and below zero.",
+            (8, 2.8),
+        ),
+    ]
+    return Report(f"Design of {setup.title}", verdict(closing.after), _summary(result), sections)
+
+
+def _summary(result: DesignResult) -> str:
+    counts = [
+        f"{result.simulations:,} simulation{'s' * (result.simulations != 1)} on the {result.engine} engine"
+    ]
+    if result.first_met_at is not None:
+        counts.append(f"first met after {result.first_met_at:,}")
+    counts += [f"{count:,} {what}" for what, count in _set_apart(result) if count]
+    return f"Worst error {result.worst_error:.4g}. {', '.join(counts)}. Stop: {result.stop}."
+
+
+def _set_apart(result: DesignResult) -> list[tuple[str, int]]:
+    return [("failed", result.failed_simulations), ("replayed from the journal", result.replayed)]
+
+
+def _value_table(setup: Setup, values: np.ndarray) -> Table:
+    rows: list[list[str | Marked]] = [
+        [
+            each.name,
+            engineering(start, each.unit),
+            engineering(value, each.unit),
+            f"{engineering(each.low, each.unit)} to {engineering(each.high, each.unit)}",
+            _position_note(each, value),
+        ]
+        for each, start, value in zip(setup.space.ranges, setup.space.start, values, strict=True)
+    ]
+    return Table("Values", ["Variable", "Before", "After", "Range", ""], rows)
+
+
+def _position_note(variable: Range, value: float) -> Marked:
+    if variable.low == variable.high:
+        return Marked("fixed", "plain")
+    at_bound = np.isclose(
+        value, [variable.low, variable.high], rtol=1e-5, atol=1e-9 * (variable.high - variable.low)
+    )
+    return Marked("at min" if at_bound[0] else "at max" if at_bound[1] else "", "caution")
+
+
+def _limiting_lines(setup: Setup, limiting: Limiting) -> list[str]:
+    requirements = {each.name: each for each in setup.requirements}
+    ranges = {each.name: each for each in setup.space.ranges}
+
+    def buys(gain: float) -> str:
+        if limiting.objective == Limiting.objective:
+            return f"would lower the worst error by about {gain:.2g}"
+        size = shown(float(f"{gain:.2g}"), requirements[limiting.objective].unit)
+        return f"would improve {limiting.objective} by about {size}"
+
+    lines = []
+    for spec in limiting.specs[:_MOST_LINES]:
+        requirement = requirements[spec.name]
+        amount = float(f"{0.01 / requirement.limits[0].weight:.1g}")
+        place = f" at {spec.corner}" if len(setup.corners) > 1 else ""
+        lines.append(
+            f"{spec.name}{place} ({spec.share:.0%}): relaxing it by {shown(amount, requirement.unit)} "
+            f"{buys(spec.gain_per_unit * amount)}."
+        )
+    for bound in limiting.bounds[:_MOST_LINES]:
+        variable = ranges[bound.name]
+        amount = 0.1 * (abs(bound.value) if variable.logarithmic else variable.high - variable.low)
+        wider = engineering(bound.value + (amount if bound.bound == "max" else -amount), variable.unit, 3)
+        lines.append(
+            f"{bound.name} is at its {bound.bound}: allowing {wider} {buys(bound.gain_per_unit * amount)}."
+        )
+    ranked = sorted(limiting.influence, key=lambda name: -limiting.influence[name])
+    slight = [name for name in ranked if limiting.influence[name] < 0.01]
+    if len(ranked) > 1:
+        strong = [name for name in ranked[: min(3, len(ranked) - 1)] if name not in slight]
+        hardly = f" Hardly at all: {', '.join(slight[-8:])}." if slight else ""
+        lines.append(f"Variables that matter most: {', '.join(strong)}.{hardly}")
+    return lines
+
+
+def _draw_convergence(ledger: Ledger, figure: Figure) -> None:
+    axes = figure.add_subplot()
+    errors = np.array(ledger.worst_errors)
+    stride = len(errors) // _MOST_DOTS + 1
+    counts = np.arange(1, len(errors) + 1)
+    axes.plot(counts[::stride], errors[::stride], ".", color=MUTED, markersize=2.5, label="each simulation")
+    if ledger.improvements:
+        spent, best = zip(*ledger.improvements, (len(errors), ledger.improvements[-1][1]), strict=True)
+        axes.step(spent, best, where="post", color=MAIN, label="best design")
+    if ledger.first_met_at is not None:
+        axes.axvline(ledger.first_met_at, color=GOOD, linestyle=":", label="first met")
+    axes.axhline(0, color=BAD, linewidth=1)
+    axes.set_yscale("symlog", linthresh=0.1)
+    axes.set(xlabel="simulations", ylabel="worst error")
+    figure.legend(loc="outside upper right", ncols=3)

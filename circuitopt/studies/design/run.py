@@ -1,0 +1,209 @@
+"""`co.design`: from a problem to a written design and its evidence."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from circuitopt.errors import FilePath, InputError, SimulatorError
+from circuitopt.models.interface import Failure
+from circuitopt.problem.definition import Problem, Stage, as_problem, stages_of
+from circuitopt.problem.error_functions import ErrorFunction
+from circuitopt.problem.observations import Observing
+from circuitopt.problem.setup import Setup, set_up
+from circuitopt.problem.stages import Plan, build_plan
+from circuitopt.runs.evaluator import Evaluation
+from circuitopt.runs.progress import Progress, ProgressCallback
+from circuitopt.runs.session import Run, RunSettings, open_run
+from circuitopt.solvers.interface import Halt, Method, Stop
+from circuitopt.studies.arguments import Out, Values, output_folder, whole_number
+from circuitopt.studies.design.budget import default_budget
+from circuitopt.studies.design.closing import Closing, close, close_unchecked
+from circuitopt.studies.design.ledger import Ledger
+from circuitopt.studies.design.limiting import Limiting, find_limiting
+from circuitopt.studies.design.report import design_report
+from circuitopt.studies.design.result import DesignResult
+from circuitopt.studies.design.strategy import Strategy
+from circuitopt.studies.design.workbench import Workbench
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# After an interrupt, the written design is simulated again only if that keeps nobody waiting.
+_PROMPT_SECONDS = 0.1
+
+
+def design(
+    problem: Problem | FilePath,
+    *,
+    method: str | Method | None = None,
+    budget: int | None = None,
+    stop_when_met: bool = False,
+    resume: bool = False,
+    set: Values | None = None,
+    seed: int = 0,
+    engine: str = "auto",
+    jobs: int | None = None,
+    scheduler: str | Client | None = None,
+    timeout: float | None = None,
+    out: Out = None,
+    progress: ProgressCallback | None = None,
+) -> DesignResult:
+    """Find values for a problem's variables that meet its specs. The keywords are the command's flags.
+
+    The design, its report and its journal go to `out`: by default `<stem>.out` for a problem file, and
+    nowhere for a problem built in code or with `out=False`. Missed specs are a result, not an error.
+    """
+    seed = whole_number("--seed", seed, 0)
+    setup = set_up(as_problem(problem), set, engine, timeout)
+    plans = _plans(setup, method)
+    tasks = _tasks(setup, plans)
+    budget = default_budget(setup, tasks[0].cheap) if budget is None else whole_number("--budget", budget, 1)
+    if budget < len(tasks):
+        raise InputError(
+            f"A budget of {budget} cannot check one design at all {len(tasks)} corners. Raise it."
+        )
+    settings = RunSettings(output_folder(out, setup.problem.origin.file), resume, jobs, scheduler, progress)
+    identity = {**setup.identity, "--seed": str(seed), "--method": repr(method)}
+    with open_run(settings, "design", identity, setup.inputs) as run:
+        run.columns = setup.space.names
+        bench = _workbench(setup, tasks, run, settings, budget, seed, stop_when_met)
+        result = _design(setup, bench, plans, run, settings)
+    result.warnings += run.warnings
+    result.files |= run.files
+    result.settings = {"--seed": seed, "--budget": budget, "--engine": result.engine, "--method": method}
+    result.settings |= {"--set": dict(setup.set_values), "--stop-when-met": stop_when_met or None}
+    if settings.folder:
+        result.save(settings.folder)
+    return result
+
+
+def _plans(setup: Setup, method: str | Method | None) -> list[Plan]:
+    origin = setup.problem.origin
+    if not setup.space.names:
+        raise origin.error(
+            'There is nothing to design. Add [variables], like R1 = { min = "1k", max = "100k" }.'
+        )
+    if not setup.requirements:
+        raise origin.error("There is nothing to meet. Add a [[specs]] table with a measure and a min or max.")
+    plans = [build_plan(stage, setup) for stage in stages_of(setup.problem)]
+    if method is None:
+        return plans
+    return [] if method == "auto" else [build_plan(Stage(method), setup)]
+
+
+def _tasks(setup: Setup, plans: Sequence[Plan]) -> list[Observing]:
+    staged = (
+        each for plan in plans for requirement in plan.requirements for each in requirement.observations
+    )
+    observations = list(dict.fromkeys([*setup.observations, *staged]))
+    return [
+        Observing.prepare(each.name, each.model, setup.space.names, observations) for each in setup.corners
+    ]
+
+
+def _workbench(
+    setup: Setup,
+    tasks: Sequence[Observing],
+    run: Run,
+    settings: RunSettings,
+    budget: int,
+    seed: int,
+    stop: bool,
+) -> Workbench:
+    errors = ErrorFunction(setup.requirements, tasks[0].observations)
+    ledger = Ledger(setup.space, errors, [task.label for task in tasks], stop)
+
+    def watch(evaluation: Evaluation) -> None:
+        ledger.record(evaluation)
+        if settings.progress:
+            note = f"worst error {ledger.best_relaxed.worst_error:.3g}" if ledger.best_relaxed else ""
+            settings.progress(Progress(bench.activity, len(ledger.worst_errors), budget, note, at_most=True))
+
+    bench = Workbench(tasks, run.evaluator(budget, watch), ledger, seed)
+    return bench
+
+
+def _design(
+    setup: Setup, bench: Workbench, plans: Sequence[Plan], run: Run, settings: RunSettings
+) -> DesignResult:
+    started = time.monotonic()
+    strategy = Strategy(bench, plans)
+    stop = strategy.run()
+    evaluator = bench.evaluator
+    if evaluator.failed == evaluator.spent:
+        _give_up(bench, stop)
+    values = _chosen_values(bench, strategy)
+    pace = (time.monotonic() - started) * len(bench.tasks) / max(evaluator.spent - evaluator.replayed, 1)
+    closing: Closing | None = None
+    if setup.problem.command is None and (stop is not Stop.INTERRUPTED or pace < _PROMPT_SECONDS):
+        try:
+            closing = close(setup, bench, values, settings.folder, run.evaluator(final=True))
+        except Halt as halt:
+            stop = halt.stop
+    closing = closing or close_unchecked(setup, bench, values, settings.folder)
+    limiting = find_limiting(bench)
+    return DesignResult(
+        variables=setup.space.named(closing.values),
+        simulations=evaluator.spent,
+        failed_simulations=evaluator.failed,
+        replayed=evaluator.replayed,
+        first_met_at=bench.ledger.first_met_at,
+        engine=bench.tasks[0].simulator.engine,
+        stop="the specs were met" if stop is Stop.TARGET_REACHED else stop.value,
+        tried=bench.notes,
+        limiting=limiting,
+        warnings=_warnings(setup, bench, closing, limiting),
+        files=closing.files,
+        inputs=setup.inputs,
+        _assessment=closing.after,
+        _history=run.history,
+        _report=partial(design_report, setup, closing, bench.ledger),
+    )
+
+
+def _give_up(bench: Workbench, stop: Stop) -> None:
+    failure = bench.ledger.first_failure
+    if stop is Stop.INTERRUPTED or failure is None:
+        raise SimulatorError(
+            "The run was interrupted before any simulation succeeded, so there is no design."
+        )
+    raise SimulatorError(
+        f"None of {bench.evaluator.spent} simulations succeeded. At the start: {failure.cause}"
+    )
+
+
+def _chosen_values(bench: Workbench, strategy: Strategy) -> np.ndarray:
+    """The best design; but if the specs are missed, a recipe that ends on another norm has the last word."""
+    best, plans = bench.ledger.best, strategy.plans
+    if best is None:
+        latest = bench.solved[-1].values if bench.solved else bench.space.start
+        return bench.space.snapped(latest)
+    finished = (
+        plans and len(strategy.stage_ends) == len(plans) and bench.space.allows(strategy.stage_ends[-1])
+    )
+    if (
+        finished
+        and not best.met
+        and plans[-1].norm.kind != "minimax"
+        and bench.solved[-1].outcome.errors is not None
+    ):
+        return strategy.stage_ends[-1]
+    return best.values
+
+
+def _warnings(setup: Setup, bench: Workbench, closing: Closing, limiting: Limiting) -> list[str]:
+    warnings = [*setup.warnings, *setup.space.start_warnings()]
+    evaluator, failure = bench.evaluator, bench.ledger.first_failure
+    if isinstance(evaluator.history[0].outcome, Failure):
+        warnings.append(f"The starting values do not simulate: {evaluator.history[0].outcome.cause}")
+    elif failure:
+        warnings.append(
+            f"{evaluator.failed} of {evaluator.spent} simulations failed. The first: {failure.cause}"
+        )
+    warnings += [f"The variable {name} has no effect on any spec." for name in limiting.no_effect]
+    return list(dict.fromkeys([*warnings, *closing.after.warnings, *closing.warnings]))

@@ -1,0 +1,121 @@
+"""The order of a design's work: meet the specs, widen the margin or pursue goals, then pick real parts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from circuitopt.models.interface import Failure
+from circuitopt.problem.error_functions import ErrorFunction
+from circuitopt.problem.stages import Plan
+from circuitopt.solvers.auto import Auto
+from circuitopt.solvers.gradient.recipe import LocalRecipe
+from circuitopt.solvers.interface import Halt, Stop
+from circuitopt.studies.design.corners import approach, pursue
+from circuitopt.studies.design.discrete import choose_discrete_values
+from circuitopt.studies.design.goals import pursue_goals
+from circuitopt.studies.design.workbench import Aim, Workbench
+
+# Shares of the budget that earlier phases leave to later ones.
+_FOR_DISCRETE, _FOR_GOALS, _FOR_POLISH = 0.35, 0.5, 0.1
+
+
+class Strategy:
+    """Follows `plans`, or the default recipe without any. `stage_ends` are the values after each plan."""
+
+    def __init__(self, bench: Workbench, plans: Sequence[Plan]) -> None:
+        self.bench = bench
+        self.plans = plans
+        self.stage_ends: list[np.ndarray] = []
+        requirements = bench.ledger.errors.requirements
+        self._has_goals = any(each.goal for each in requirements)
+        self._has_limits = any(each.limits for each in requirements)
+        self._is_discrete = bool((bench.space.discrete).any())
+        self._spare = int(_FOR_DISCRETE * bench.evaluator.remaining) if self._is_discrete else 0
+        # Sums of violations are zero on the limits themselves, where rounding would decide the verdict.
+        self._clearance = 1e-5 if bench.exact else 2e-4
+
+    def run(self) -> Stop:
+        bench = self.bench
+        try:
+            self._simulate_start()
+            aim = self._follow_plans() if self.plans else self._default_recipe()
+            relaxed = bench.ledger.best_relaxed
+            if self._has_goals and relaxed and relaxed.met:
+                bench.activity = "pursuing the goal"
+                aim = pursue_goals(bench, aim, self._clearance, self._spare)
+                bench.notes.append("With the specs met, pursued the goal while keeping them.")
+            stop = bench.solved[-1].outcome.stop if bench.solved else Stop.CONVERGED
+            if self._is_discrete and relaxed:
+                bench.activity = "choosing discrete values"
+                choose_discrete_values(bench, aim)
+        except Halt as halt:
+            return halt.stop
+        return Stop.CONVERGED if stop is Stop.TARGET_REACHED else stop
+
+    def _simulate_start(self) -> None:
+        """With discrete variables, the nearest real parts too: a run cut short must have a design to give."""
+        bench, start = self.bench, self.bench.space.start
+        if self._is_discrete:
+            bench.at_every_corner(bench.space.snapped(start))
+        bench.simulate([start], [0])
+
+    def _default_recipe(self) -> Aim:
+        bench, plain = self.bench, self.bench.ledger.errors
+        aim = Aim(Auto(), plain.straightened(), bench.space.movable)
+        if not self._has_limits:
+            bench.at_every_corner(bench.space.start)
+            return aim
+        later = _FOR_GOALS if self._has_goals and bench.exact else _FOR_POLISH
+        spare = self._spare + int(later * (bench.evaluator.remaining - self._spare))
+        bench.activity = "meeting the specs"
+        values, first = bench.space.start, len(bench.solved)
+        try:
+            if len(bench.tasks) > 1 and not bench.exact and aim.free.any():
+                values = approach(bench, aim, values, spare)
+            relaxed = bench.ledger.best_relaxed
+            if not (relaxed and relaxed.met):
+                values = pursue(bench, aim, values, spare)
+        finally:
+            self._note(first)
+        relaxed = bench.ledger.best_relaxed
+        polish = replace(aim, method=LocalRecipe(), errors=plain)
+        if relaxed and not (self._has_goals and relaxed.met) and self._is_unpolished(relaxed.outcomes[0]):
+            bench.activity = "balancing the margins"
+            pursue(bench, polish, relaxed.values, self._spare)
+        return aim if self._has_goals else polish
+
+    def _is_unpolished(self, nominal: np.ndarray | Failure) -> bool:
+        """Whether the search so far has minimised something other than the worst error as it is reported."""
+        if isinstance(nominal, Failure) or not self.bench.solved:
+            return False
+        last = self.bench.solved[-1]
+        cut_short = last.outcome.stop in (Stop.BUDGET_SPENT, Stop.TARGET_REACHED)
+        return cut_short or bool(last.aim.errors.rows(nominal).logarithmic.any())
+
+    def _follow_plans(self) -> Aim:
+        bench, values = self.bench, self.bench.space.start
+        for number, plan in enumerate(self.plans, 1):
+            title = f"Stage {number}, {plan.name}" if len(self.plans) > 1 else plan.name
+            bench.activity = title.lower()
+            margin = 0.0 if plan.norm.kind == "minimax" else self._clearance
+            errors = ErrorFunction(plan.requirements, bench.ledger.errors.observations, margin=margin)
+            aim = Aim(plan.method, errors, plan.free, plan.norm)
+            first, spent = len(bench.solved), bench.evaluator.spent
+            try:
+                has_limits = any(each.limits for each in plan.requirements)
+                values = pursue(
+                    bench, aim if has_limits else replace(aim, free=plan.free & False), values, self._spare
+                )
+            finally:
+                used = bench.evaluator.spent - spent
+                bench.notes.append(f"{title}: {plan.free.sum()} variables, {used:,} simulations.")
+                self._note(first)
+            self.stage_ends.append(values)
+        return Aim(aim.method, bench.ledger.errors, aim.free)
+
+    def _note(self, first: int) -> None:
+        notes = (note for solved in self.bench.solved[first:] for note in solved.outcome.notes)
+        self.bench.notes += dict.fromkeys(notes)

@@ -1,0 +1,1 @@
+"""Simulate a netlist or a problem as it stands."""

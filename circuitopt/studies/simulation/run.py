@@ -1,0 +1,180 @@
+"""`co.simulate`: measures of a netlist as it stands and, for a problem, whether it meets its specs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from circuitopt.errors import FilePath, InputError, SimulatorError, located
+from circuitopt.measures import callable_measure, parse_measure
+from circuitopt.models.interface import Failure, Model
+from circuitopt.netlist.analysis import Analysis
+from circuitopt.problem.analyses import fitting_analyses, named_analysis, with_probes
+from circuitopt.problem.definition import Problem, as_problem
+from circuitopt.problem.observations import Observing
+from circuitopt.problem.setup import Setup, set_up
+from circuitopt.runs.progress import ProgressCallback
+from circuitopt.runs.session import RunSettings, open_run
+from circuitopt.solvers.interface import Halt
+from circuitopt.studies.arguments import Out, Values, output_folder
+from circuitopt.studies.simulation.measuring import Answers, Question, answer
+from circuitopt.studies.simulation.result import SimulationResult
+from circuitopt.studies.specs.assessment import Assessment
+from circuitopt.studies.specs.inspection import Curve, curves_of, inspect
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Measures = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
+
+_MOST_DEFAULT_MEASURES = 50
+
+
+def simulate(
+    source: Problem | FilePath,
+    *,
+    analysis: str | Sequence[str] = (),
+    measure: Measures = (),
+    sensitivity: str | Sequence[str] = (),
+    set: Values | None = None,
+    engine: str = "auto",
+    jobs: int | None = None,
+    scheduler: str | Client | None = None,
+    timeout: float | None = None,
+    out: Out = None,
+    progress: ProgressCallback | None = None,
+) -> SimulationResult:
+    """Simulate a netlist, or a problem (a `.toml` file or a `Problem`). The keywords are the command's flags.
+
+    `analysis`, `measure` and `sensitivity` each take one or a list. Nothing is written unless `out` is given.
+    """
+    is_problem = not isinstance(source, str | Path) or Path(source).suffix.lower() == ".toml"
+    setup = set_up(as_problem(source) if is_problem else Problem(netlist=source), set, engine, timeout)  # type: ignore[arg-type]
+    nominal = setup.space.named(setup.space.nominal)
+    model = setup.model.with_values(_changed(setup.model, nominal))
+    warnings = setup.warnings
+    analyses = _analyses(_listed(analysis), setup)
+    names = [name for pattern in _listed(sensitivity) for name in _sensitivity_names(pattern, model)]
+    questions = [_question(each, analyses, model, warnings) for each in _listed(measure)]
+    if not questions and (names or analysis or not setup.requirements):
+        questions = _default_questions(setup, analyses, warnings)
+    assessment, curves = None, curves_of(setup.requirements)
+    if setup.requirements:
+        assessment = _assess(setup, nominal, curves, RunSettings(None, False, jobs, scheduler, progress))
+    answers = answer(questions, analyses, model, list(dict.fromkeys(names))) if questions else _unasked(setup)
+    warnings += [note for name in answers.sweeps if name in analyses for note in analyses[name].notes]
+    warnings += [
+        f"{key} does not exist for these values."
+        for key, each in answers.measures.items()
+        if np.isnan(each).all()
+    ]
+    result = SimulationResult(
+        engine=answers.engine,
+        sweeps=answers.sweeps,
+        measures={key: _plain(each) for key, each in answers.measures.items()},
+        sensitivities={
+            key: {by: _plain(each) for by, each in own.items()} for key, own in answers.sensitivities.items()
+        },
+        warnings=list(dict.fromkeys([*warnings, *(assessment.warnings if assessment else ())])),
+        inputs=setup.inputs,
+        settings={"--engine": answers.engine, "--set": dict(setup.set_values)},
+        _title=setup.title,
+        _questions=questions,
+        _analyses=analyses,
+        _assessment=assessment,
+        _curves=curves,
+    )
+    if folder := output_folder(out, None):
+        result.save(folder)
+    return result
+
+
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else [given] if isinstance(given, str) or callable(given) else list(given)
+
+
+def _plain(value: np.ndarray) -> Any:
+    return value if np.ndim(value) else np.asarray(value).item()
+
+
+def _changed(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+    """Setting a value that is an expression would cut it loose from the parameters it follows."""
+    return {name: value for name, value in values.items() if value != model.value(name)}
+
+
+def _analyses(given: Sequence[str], setup: Setup) -> dict[str, Analysis]:
+    """Those asked for, each by its name in the problem or else by its kind."""
+    analyses: dict[str, Analysis] = {}
+    for line in given:
+        with located(None, subject="--analysis"):
+            analysis = named_analysis(line, setup.analyses, setup.model)
+        name = line if line in setup.analyses else analysis.kind
+        analyses[f"{name}{len(analyses) + 1}" if name in analyses else name] = analysis
+    if not (analyses or setup.analyses or setup.requirements):
+        remedy = 'Add one, or give one such as --analysis "ac dec 20 10 1meg" or --analysis op.'
+        raise InputError(f"There is no analysis that can be run. {remedy}", setup.inputs[0])
+    return analyses or dict(setup.analyses)
+
+
+def _sensitivity_names(pattern: str, model: Model) -> list[str]:
+    with located(None, subject=f"--sensitivity {pattern}"):
+        return model.find(pattern)
+
+
+def _question(given: Any, analyses: Mapping[str, Analysis], model: Model, warnings: list[str]) -> Question:
+    name = str(getattr(given, "__name__", given))
+    with located(None, subject=f"--measure {name}"):
+        measure = callable_measure(given) if callable(given) else parse_measure(name)
+        fitting = fitting_analyses(measure, [], analyses, model)
+        chosen = min(fitting, key=lambda key: fitting[key].kind == "op")
+        measure = with_probes(measure, fitting[chosen], model)
+    if len(fitting) > 1:
+        warnings.append(f"{name} is taken from the {chosen} analysis. Choose another with --analysis.")
+    return Question(name, measure, chosen)
+
+
+def _default_questions(setup: Setup, analyses: Mapping[str, Analysis], warnings: list[str]) -> list[Question]:
+    """The specs' measures or, without specs, what the model thinks worth showing."""
+    questions = []
+    for name, analysis in analyses.items():
+        own = [each.measure for each in setup.observations if each.analysis == analysis]
+        texts = [] if own else setup.model.notable_measures(analysis)
+        if len(texts) > _MOST_DEFAULT_MEASURES:
+            warnings.append(
+                f"Only {_MOST_DEFAULT_MEASURES} of {len(texts):,} results are shown. Choose with --measure."
+            )
+        measures = own or [parse_measure(text) for text in texts[:_MOST_DEFAULT_MEASURES]]
+        questions += [Question(measure.text, measure, name) for measure in measures]
+    questions = list({(each.name, each.analysis): each for each in questions}.values())
+    if len({each.name for each in questions}) < len(questions):
+        questions = [replace(each, name=f"{each.analysis}: {each.name}") for each in questions]
+    if not questions:
+        raise InputError("There is nothing to show. Name a result with --measure.")
+    return questions
+
+
+def _assess(
+    setup: Setup, values: dict[str, float], curves: Sequence[Curve], settings: RunSettings
+) -> Assessment:
+    with open_run(settings, "simulate", {}, []) as run:
+        try:
+            assessment = inspect(
+                run.evaluator(), "as given", setup.corners, values, setup.requirements, curves
+            )
+        except Halt:
+            raise KeyboardInterrupt from None
+    failures = [each for each in assessment.readings.values() if isinstance(each, Failure)]
+    if len(failures) == len(setup.corners):
+        raise SimulatorError(f"The simulation failed: {failures[0].cause}")
+    return assessment
+
+
+def _unasked(setup: Setup) -> Answers:
+    """With specs alone there is nothing more to simulate."""
+    engine = Observing.prepare("", setup.model, setup.space.names, setup.observations).simulator.engine
+    sweeps = {name: each.grid() for name, each in setup.analyses.items() if each.kind != "tran"}
+    return Answers(engine, sweeps, {}, {})

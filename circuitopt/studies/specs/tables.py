@@ -1,0 +1,83 @@
+"""Specs as people read them: limits, values with their units, and the tables made of those."""
+
+from __future__ import annotations
+
+from circuitopt.problem.analyses import sweep_unit
+from circuitopt.problem.requirements import Requirement
+from circuitopt.reports.document import Marked, Table
+from circuitopt.studies.specs.assessment import Assessment, Standing
+from circuitopt.units import engineering
+
+
+def shown(value: float | None, unit: str) -> str:
+    return engineering(100 * value if value is not None and unit == "%" else value, unit)
+
+
+def limit_text(requirement: Requirement) -> str:
+    levels = {limit.side: shown(limit.level, requirement.unit) for limit in requirement.limits}
+    if len(levels) == 2:
+        parts = [f"{levels[-1]} to {levels[1]}"]
+    else:
+        parts = [f"{'≤' if side > 0 else '≥'} {level}" for side, level in levels.items()]
+    if requirement.goal:
+        parts.append("minimize" if requirement.goal > 0 else "maximize")
+    return ", ".join(parts)
+
+
+def value_text(standing: Standing) -> str:
+    if standing.worst is None:
+        return "missing" if standing.missing else "no result"
+    return shown(standing.worst, standing.requirement.unit)
+
+
+def missed_text(assessment: Assessment) -> str:
+    missed = [each.requirement.name for each in assessment.standings if not each.met]
+    return f"{len(missed)} of {len(assessment.requirements)} specs missed: {', '.join(missed)}"
+
+
+def verdict(assessment: Assessment) -> Marked:
+    if not assessment.met:
+        return Marked(missed_text(assessment), "bad")
+    corners = len(assessment.readings)
+    return Marked("Every spec is met" + (f" at all {corners} corners" if corners > 1 else ""), "good")
+
+
+def spec_table(assessment: Assessment, before: Assessment | None = None) -> Table:
+    standings = assessment.standings
+    columns: dict[str, list[str | Marked]] = {
+        "Spec": [each.requirement.name for each in standings],
+        "Limit": [limit_text(each.requirement) for each in standings],
+    }
+    if before is not None:
+        columns["Before"] = [value_text(each) for each in before.standings]
+    columns["Worst" if before is None else "After"] = [value_text(each) for each in standings]
+    if any(each.at is not None for each in standings):
+        columns["At"] = [_place(each) for each in standings]
+    if len(assessment.readings) > 1:
+        columns["Corner"] = [each.corner for each in standings]
+    columns["Result"] = [_result(each) for each in standings]
+    caption = "Before is at the nominal corner." if before and len(assessment.readings) > 1 else ""
+    return Table(
+        "Specs", list(columns), list(zip(*columns.values(), strict=True)), caption, terminal_rows=100
+    )
+
+
+def corner_table(assessment: Assessment) -> Table:
+    by_spec = [assessment.by_corner(each) for each in assessment.requirements]
+    rows = [
+        [row[0].corner, *(Marked(value_text(each), "plain" if each.met else "bad") for each in row)]
+        for row in zip(*by_spec, strict=True)
+    ]
+    columns = ["Corner", *(each.name for each in assessment.requirements)]
+    return Table("Specs by corner", columns, rows if len(rows) > 1 else [], terminal_rows=12)
+
+
+def _place(standing: Standing) -> str:
+    unit = sweep_unit(standing.requirement.observations[0].analysis)
+    return "" if standing.at is None else engineering(standing.at, unit, digits=5)
+
+
+def _result(standing: Standing) -> Marked:
+    if not standing.met:
+        return Marked("FAIL", "bad")
+    return Marked("pass", "good") if standing.requirement.limits else Marked("goal", "plain")
