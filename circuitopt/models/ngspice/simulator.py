@@ -29,6 +29,7 @@ class NgspiceSimulator:
 
     engine = "ngspice"
     exact = False
+    cheap = False
 
     def __init__(
         self,

@@ -76,7 +76,7 @@ class Observation:
                 meas, line = needs.measurements[name]
                 descending = analysis.sweep is not None and analysis.sweep.step < 0
                 results = Results(analysis.kind, self._sweep, self._observe, descending)
-                self._measured[name] = Measuring(meas, results, getattr(line, "foreign", False)).value()
+                self._measured[name] = Measuring(meas, results, line.foreign).value()
             return self._measured[name]
         if NOISE_RESULTS.get(name) in needs.noise:
             return self._vectors[None][NOISE_RESULTS[name]]
