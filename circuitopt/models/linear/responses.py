@@ -65,6 +65,10 @@ class Responder:
         with np.errstate(all="ignore"):
             self._solver = Solver(network, self._samples(equations.nominal))
 
+    @property
+    def eliminates(self) -> bool:
+        return self._solver.eliminates
+
     def __call__(self, values: np.ndarray, derivatives: bool) -> Responses:
         """`values` is (row, name)."""
         shape = (len(self._outputs), self._on.shape[1], len(values), len(self._s))

@@ -13,6 +13,8 @@ from circuitopt.netlist.circuit import Circuit
 
 __all__ = ["LinearSimulator", "obstacle"]
 
+_CHEAP_WORK = 80_000
+
 
 class LinearSimulator:
     """For a circuit, requests and names that have no `obstacle`."""
@@ -23,6 +25,7 @@ class LinearSimulator:
     def __init__(self, circuit: Circuit, names: Sequence[str], requests: Sequence[Request]) -> None:
         self._names = list(names)
         self._tracers = [Tracer(circuit, names, request) for request in requests]
+        self.cheap = sum(tracer.work for tracer in self._tracers) <= _CHEAP_WORK
 
     def run(self, values: np.ndarray, derivatives: bool = False) -> Batch:
         values = np.asarray(values, float)

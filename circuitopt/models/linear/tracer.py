@@ -25,6 +25,9 @@ from circuitopt.netlist.names import VALUE, require
 from circuitopt.netlist.variation import Variation
 from circuitopt.units import engineering
 
+_OVERHEAD = 100
+_PIVOTING_COST = 20
+
 
 def ports(circuit: Circuit) -> dict[str, int]:
     """The position of each port, by its number as a probe spells it."""
@@ -58,6 +61,14 @@ class Tracer:
         needs_names = self._named or np.isin(list(self._ports.values()), moving).any()
         self._variation = Variation(circuit, names if needs_names else ())
         self._fixed = None if needs_names else self._variation.at(())
+
+    @property
+    def work(self) -> int:
+        """Roughly the time that one row takes, in units of one unknown at one eliminated point."""
+        systems = len(self._grid) if self._swept_source is None else 1
+        return self._equations.size * (
+            _OVERHEAD + systems * (1 if self._responder.eliminates else _PIVOTING_COST)
+        )
 
     def trace(self, values: np.ndarray, derivatives: bool) -> tuple[Trace, dict[int, Failure]]:
         """The signals of every row, and the rows whose signals are meaningless."""
