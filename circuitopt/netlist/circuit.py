@@ -81,13 +81,17 @@ class DeviceModel(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    """`.meas ANALYSIS NAME TEXT`. The text is the user's own, and may refer to parameters."""
+    """`.meas ANALYSIS NAME TEXT`. The text is the user's own, and may refer to parameters.
+
+    `analysis` is empty if the line names none. A `foreign` one is LTspice's or PSpice's, not ngspice's.
+    """
 
     name: str
     analysis: str
     text: str
     file: str = ""
     line: int = 0
+    foreign: bool = False
 
 
 @dataclass(frozen=True)
@@ -162,3 +166,7 @@ def expressions_of(owner: Element | DeviceModel) -> Iterator[Expression]:
         for entry in setting if isinstance(setting, tuple) else (setting,):
             if isinstance(entry, EXPRESSION_TYPES):
                 yield entry
+
+
+def sets_voltage(element: Element) -> bool:
+    return element.kind in "VEH" or (element.behaviour is not None and element.behaviour.quantity == "v")

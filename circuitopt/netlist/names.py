@@ -7,6 +7,7 @@ still reaches. A wildcard never matches a dot.
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,6 +28,7 @@ _VALUED_KINDS = frozenset("RCLKVIEFGH")
 _SOURCE_KEYS = {"dc": VALUE, "ac": "acmag"}
 _VALUE_KEYS = {"R": ("r", "resistance"), "C": ("c", "capacitance"), "L": ("l", "inductance")}
 _SUGGESTION_CANDIDATES = 5000
+_ROUNDING = 1e-13
 
 
 class Target(NamedTuple):
@@ -125,6 +127,26 @@ def with_values(circuit: Circuit, values: dict[Target, float]) -> Circuit:
     return replace(circuit, parameters=parameters, elements=elements, models=models)
 
 
+def differences(circuit: Circuit, values: dict[Target, float]) -> dict[Target, float]:
+    """The values that the circuit would not have anyway, given the others."""
+    different: dict[Target, float] = {}
+    while True:
+        present = with_values(circuit, different) if different else circuit
+        more = {
+            each: wanted
+            for each, wanted in values.items()
+            if each not in different and not _holds(present, each, wanted)
+        }
+        if not more:
+            return {each: wanted for each, wanted in values.items() if each in different}
+        different |= more
+
+
+def _holds(circuit: Circuit, target: Target, wanted: float) -> bool:
+    present = value(circuit, target)
+    return present is not None and math.isclose(present, wanted, rel_tol=_ROUNDING)
+
+
 def value(circuit: Circuit, target: Target) -> float | None:
     if target.scope == "parameter":
         return circuit.numbers[target.owner]
@@ -161,7 +183,9 @@ def _own_key(element: Element, key: str) -> str:
 
 
 def _has_value(element: Element) -> bool:
-    return element.kind in _VALUED_KINDS and element.behaviour is None and ADDED_MARK not in element.name[1:]
+    """A source that we feed from a node of our own, such as a Laplace filter's, has no gain of the user's."""
+    is_ours = ADDED_MARK in element.name or (element.kind in "EG" and ADDED_MARK in element.nodes[2])
+    return element.kind in _VALUED_KINDS and element.behaviour is None and not is_ours
 
 
 def _numeric_keys(owner: Element | DeviceModel) -> list[str]:
@@ -182,7 +206,11 @@ def _keys(owner: Element | DeviceModel) -> list[str]:
 
 
 def _plain_names(circuit: Circuit) -> Iterator[str]:
-    yield from (circuit.spellings.get(name, name) for name in circuit.parameters if name != TEMPERATURE)
+    yield from (
+        circuit.spellings.get(name, name)
+        for name in circuit.parameters
+        if name != TEMPERATURE and name[0] != ADDED_MARK
+    )
     for element in circuit.elements:
         has_number = element.value is not None or element.kind in "VI"
         if has_number and _has_value(element) and element.name.lower() not in circuit.parameters:

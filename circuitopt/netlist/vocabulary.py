@@ -23,8 +23,8 @@ INSTANCE_PARAMETERS = {
     "R": _words("m ac scale temp dtemp tc1 tc2 l w"),
     "C": _words("m ic scale temp dtemp tc1 tc2 l w"),
     "L": _words("m ic scale temp dtemp tc1 tc2"),
-    "V": _words("acmag acphase z0"),
-    "I": _words("acmag acphase m"),
+    "V": _words("acmag"),
+    "I": _words("acmag m"),
     "F": _words("m"),
     "G": _words("m"),
     "T": _words("nl"),
@@ -35,8 +35,8 @@ INSTANCE_PARAMETERS = {
     "M": _words("w l m nf ad as pd ps nrd nrs temp dtemp delvto mulu0"),
 }
 INSTANCE_DEFAULTS = {
-    "m": 1.0, "area": 1.0, "nf": 1.0, "scale": 1.0, "mulu0": 1.0, "nl": 0.25, "z0": 50.0,
-    "tc1": 0.0, "tc2": 0.0, "dtemp": 0.0, "delvto": 0.0, "acmag": 0.0, "acphase": 0.0,
+    "m": 1.0, "area": 1.0, "nf": 1.0, "scale": 1.0, "mulu0": 1.0, "nl": 0.25,
+    "tc1": 0.0, "tc2": 0.0, "dtemp": 0.0, "delvto": 0.0, "acmag": 0.0,
 }  # fmt: skip
 
 _BIPOLAR = _words(

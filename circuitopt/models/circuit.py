@@ -1,0 +1,200 @@
+"""A netlist as a model, simulated by whichever engine can."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from circuitopt.errors import InputError, located, suggestion, with_place
+from circuitopt.models.interface import Probe, Request, Simulator
+from circuitopt.models.ngspice.probes import check_analysis, check_probe, ports_of
+from circuitopt.netlist import names as settable
+from circuitopt.netlist.analysis import Analysis, parse_analysis
+from circuitopt.netlist.cards import Card
+from circuitopt.netlist.circuit import GROUND, Circuit
+from circuitopt.netlist.files import Files
+from circuitopt.netlist.names import ADDED_MARK, Target
+from circuitopt.netlist.reader import Netlist, read_netlist
+from circuitopt.netlist.variation import derived_parameters
+from circuitopt.netlist.writing.writer import write_netlist
+
+ENGINES = ("auto", "native", "ngspice")
+_NOTABLE_NOISE = ("onoise_total", "inoise_total", "onoise_spectrum", "inoise_spectrum")
+_NOTABLE_PORTS = 4
+
+
+def open_circuit(path: Path, engine: str = "auto", timeout: float | None = None) -> CircuitModel:
+    """Read and check a netlist. `timeout` is the seconds that ngspice gets for one simulation."""
+    if engine not in ENGINES:
+        raise InputError(f"There is no engine '{engine}'.{suggestion(engine, ENGINES)}")
+    return CircuitModel(read_netlist(Files(Path(path))), engine, timeout)
+
+
+@dataclass(frozen=True)
+class CircuitModel:
+    """`settings` are the values of `with_values`, which `circuit` has and the netlist's text has not."""
+
+    netlist: Netlist
+    engine: str = "auto"
+    timeout: float | None = None
+    settings: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        circuit = self.netlist.circuit
+        return settable.with_values(circuit, self._targets(self.settings)) if self.settings else circuit
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return [*self.netlist.warnings, *self._own_analyses[1]]
+
+    @property
+    def files(self) -> Sequence[Path]:
+        return [source.path for source in self.netlist.files.all]
+
+    @property
+    def analyses(self) -> Mapping[str, Analysis]:
+        analyses, _, errors = self._own_analyses
+        if errors:
+            raise errors[0]
+        return analyses
+
+    def find(self, pattern: str) -> list[str]:
+        return settable.find(self.circuit, pattern)
+
+    def value(self, name: str) -> float | None:
+        return settable.value(self.circuit, settable.require(self.circuit, name))
+
+    def unit(self, name: str) -> str:
+        circuit = self.netlist.circuit
+        return settable.unit(circuit, settable.require(circuit, name))
+
+    def with_values(self, values: Mapping[str, float], section: str | None = None) -> CircuitModel:
+        settings = {**self.settings}
+        for name, value in values.items():
+            if not math.isfinite(value):
+                raise InputError(f"{name} cannot be set to {value}.")
+            settings.pop(name.lower(), None)
+            settings[name.lower()] = float(value)
+        netlist = self.netlist
+        if section is not None and section != netlist.section:
+            netlist = read_netlist(netlist.files, section, netlist.space.overrides)
+        if deciding := {name: value for name, value in settings.items() if _decides_structure(netlist, name)}:
+            netlist = read_netlist(netlist.files, netlist.section, deciding)
+        for name in values:
+            settable.require(netlist.circuit, name)
+        return replace(self, netlist=netlist, settings=settings)
+
+    def analysis(self, line: str) -> Analysis:
+        top, card = self.netlist.scopes[""], Card(line, self.circuit.file, 0)
+        analysis = parse_analysis(line, lambda text: self.circuit.number(top.value(text, card)))
+        check_analysis(self.circuit, analysis)
+        return analysis
+
+    def check(self, probe: Probe, analysis: Analysis) -> None:
+        check_probe(self.circuit, probe, analysis)
+
+    def notable_measures(self, analysis: Analysis) -> list[str]:
+        circuit = self.circuit
+        results = [each.name for each in circuit.measurements if self._gives(each.name, analysis)]
+        if analysis.kind == "noise":
+            return [*results, *_NOTABLE_NOISE]
+        ports = list(ports_of(circuit))[:_NOTABLE_PORTS] if analysis.kind == "ac" else []
+        scopes = self.netlist.scopes
+        nodes = [
+            node for node in circuit.nodes
+            if node != GROUND and ADDED_MARK not in node and not _is_inside(node, scopes)
+        ]  # fmt: skip
+        sources = [each.name for each in circuit.elements if each.kind == "V" and analysis.kind == "op"]
+        return [
+            *dict.fromkeys(results),
+            *(f"s({receiving},{driven})" for driven in ports for receiving in ports),
+            *(f"v({node})" for node in sorted(nodes, key=lambda node: "out" not in node)),
+            *(
+                f"i({name})"
+                for name in sources
+                if ADDED_MARK not in name and not _is_inside(name.lower(), scopes)
+            ),
+        ]
+
+    def prepare(self, names: Sequence[str], requests: Sequence[Request]) -> Simulator:
+        swept = [request.analysis.source for request in requests if request.analysis.kind == "dc"]
+        for name in (*names, *swept):
+            if _decides_structure(self.netlist, name.lower()):
+                raise InputError(
+                    f"{name} decides an .if, so it cannot vary. Fix it with --set or in a corner."
+                )
+        if self.engine != "ngspice":
+            from circuitopt.models.linear.simulator import LinearSimulator, obstacle
+
+            reason = obstacle(self.circuit, requests, names)
+            if reason is None:
+                return LinearSimulator(self.circuit, names, requests)
+            if self.engine == "native":
+                message = f"The native engine cannot simulate this: {reason}. Use --engine auto or ngspice."
+                raise InputError(message, self.circuit.file)
+        from circuitopt.models.ngspice.simulator import NgspiceSimulator
+
+        return NgspiceSimulator(self.circuit, names, requests, self.timeout)
+
+    def write(self, values: Mapping[str, float], folder: Path) -> dict[str, Path]:
+        final = self.with_values(values)
+        netlist, wanted = final.netlist, final._targets(final.settings)
+        changed = settable.differences(netlist.circuit, wanted)
+        changed |= {Target("parameter", name): value for name, value in netlist.space.overrides.items()}
+        return {"netlist": write_netlist(netlist, changed, Path(folder))}
+
+    def _targets(self, values: Mapping[str, float]) -> dict[Target, float]:
+        return {settable.require(self.netlist.circuit, name): value for name, value in values.items()}
+
+    def _gives(self, name: str, analysis: Analysis) -> bool:
+        try:
+            self.check(Probe("name", (name,)), analysis)
+        except InputError:
+            return False
+        return name.isidentifier()
+
+    @cached_property
+    def _own_analyses(self) -> tuple[dict[str, Analysis], list[str], list[InputError]]:
+        """By name; what reading them assumed; and what is wrong with any dot line."""
+        analyses: dict[str, Analysis] = {}
+        warnings, errors = [], []
+        for card in self.netlist.analyses:
+            try:
+                with located(card.file, card.line):
+                    analysis = self.analysis(_completed(card.text, self.netlist.analyses))
+            except InputError as error:
+                # A script's line may use the script's own variables.
+                if card.text[0] == ".":
+                    errors.append(error)
+                else:
+                    warnings.append(f"{error} This line of the .control block is left out.")
+                continue
+            if analysis not in analyses.values():
+                count = sum(each.kind == analysis.kind for each in analyses.values())
+                analyses[f"{analysis.kind}{count + 1 if count else ''}"] = analysis
+                warnings += [with_place(note, card.file, card.line) for note in analysis.notes]
+        return analyses, warnings, errors
+
+
+def _decides_structure(netlist: Netlist, name: str) -> bool:
+    deciding, circuit = netlist.space.deciding, netlist.circuit
+    if not deciding or name not in circuit.parameters:
+        return False
+    return not deciding.isdisjoint((name, *derived_parameters(circuit, {name})))
+
+
+def _is_inside(name: str, scopes: Mapping[str, object]) -> bool:
+    return "." in name and name[: name.index(".") + 1] in scopes
+
+
+def _completed(line: str, others: Sequence[Card]) -> str:
+    """PSpice's `.noise v(out) V1` runs over the frequencies of the `.ac` line."""
+    line = " ".join(line.split())
+    bare_noise = re.fullmatch(r"(\.noise v ?\([^()]*\) \S+)(?: \d+)?", line, re.IGNORECASE)
+    sweep = next((card.text[len(".ac") :] for card in others if card.name.lower() == ".ac"), None)
+    return bare_noise[1] + sweep if bare_noise and sweep else line

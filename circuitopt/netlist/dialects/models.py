@@ -1,0 +1,116 @@
+"""Models that ngspice lacks or spells differently, and the elements that use them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from circuitopt.errors import InputError
+from circuitopt.expressions.tree import Reading
+from circuitopt.netlist.circuit import Behaviour, DeviceModel, Element
+from circuitopt.netlist.dialects.formulas import filled
+from circuitopt.netlist.dialects.translation import Translation, without
+from circuitopt.netlist.files import Dialect
+
+_KINDS = {"lpnp": "pnp", "res": "r", "cap": "c", "ind": "l"}
+_INSTANCE_TEMPERATURES = {"t_abs": "temp", "t_rel_global": "dtemp"}
+_IDEAL_DIODE = ("ron", "roff", "vfwd", "vrev", "rrev", "ilimit", "revilimit", "epsilon", "revepsilon")
+_SWITCH_EXTRAS = ("lser", "vser", "ilimit", "level", "oneway", "epsilon", "td")
+_ABSOLUTE_ZERO = -273.0
+# PSpice's law: the resistance moves from `off` to `on` along a cubic in its logarithm.
+_SWITCH_POSITION = "min(max((a-b)/(c-b), 0), 1)"
+_SWITCH_CURRENT = "a / (b * exp(ln(c/b) * d*d*(3-2*d)))"
+
+
+def plain_model(model: DeviceModel, translation: Translation) -> DeviceModel:
+    """The model as ngspice spells it. What belongs on its elements is left to `with_plain_model`."""
+    kind, parameters = _KINDS.get(model.kind, model.kind), without(model.parameters, *_INSTANCE_TEMPERATURES)
+    if "t_measured" in parameters:
+        parameters["tnom"] = parameters.pop("t_measured")
+    if kind == "vdmos":
+        parameters = without(parameters, "vds", "ron")
+    elif kind in ("vswitch", "iswitch"):
+        kind = "sw" if kind == "vswitch" else "csw"
+        parameters = {"ron": 1.0, "roff": 1e6, **parameters}
+    elif kind == "d" and not parameters.keys().isdisjoint(("ron", "roff", "vfwd")):
+        translation.note(model, "LTspice's ideal diode is simulated as ngspice's sidiode.")
+        kind = "sidiode"
+        parameters = {
+            "ron": 1.0,
+            "roff": 1e12,
+            **{key: parameters[key] for key in _IDEAL_DIODE if key in parameters},
+        }
+    elif kind in ("nmos", "pmos") and model.parameters.get("level") == 7.0:
+        translation.note(model, "PSpice's level 7 is BSIM3, and is simulated as ngspice's level 8.")
+        parameters["level"] = 8.0
+    if kind in ("sw", "csw") and (extras := [key for key in _SWITCH_EXTRAS if key in parameters]):
+        translation.note(model, f"ngspice's switch has no {', '.join(extras)}, so that is left out.")
+        parameters = without(parameters, *extras)
+    return model._replace(kind=kind, parameters=parameters)
+
+
+def with_plain_model(element: Element, written: DeviceModel, translation: Translation) -> Element:
+    assert element.model is not None
+    kind = translation.models[element.model].kind
+    temperatures = {
+        own: written.parameters[key]
+        for key, own in _INSTANCE_TEMPERATURES.items()
+        if key in written.parameters
+    }
+    element = element._replace(parameters={**temperatures, **element.parameters})
+    if kind == "sidiode" and element.kind == "D":
+        if element.parameters:
+            raise InputError(
+                f"An ideal diode takes no {next(iter(element.parameters))}=. Scale its model instead."
+            )
+        return element._replace(kind="A", words=element.nodes)
+    if kind == "vdmos" and len(element.nodes) == 4:
+        return element._replace(nodes=element.nodes[:3])
+    if element.kind in "SW":
+        return _switch(element, written, translation)
+    if element.kind in "RCL" and written.kind in _KINDS and (element.value is not None or element.behaviour):
+        return _scaled_passive(element, written, translation)
+    return element
+
+
+def _switch(element: Element, model: DeviceModel, translation: Translation) -> Element:
+    given: Mapping[str, Any] = model.parameters
+    unit, closed = ("v", 1.0) if element.kind == "S" else ("i", 1e-3)
+    if model.kind in ("vswitch", "iswitch") and given.keys().isdisjoint((f"{unit}t", f"{unit}h")):
+        off, on, open_resistance = given.get(f"{unit}off", 0.0), given.get(f"{unit}on", closed), 1e6
+    elif translation.dialect(model) is Dialect.LTSPICE and translation.number(given.get(f"{unit}h", 0.0)) < 0:
+        ends = given.get(f"{unit}t", 0.0), given[f"{unit}h"]
+        off, on, open_resistance = filled("a+b", *ends), filled("a-b", *ends), 1e12
+    else:
+        return element
+    if translation.number(on) == translation.number(off):
+        raise InputError(f"Its model {model.name} turns on and off at the same level. Set them apart.")
+    translation.note(element, "the smooth switch is simulated as a B source with PSpice's law.")
+    position = filled(_SWITCH_POSITION, Reading(unit, element.controls or element.nodes[2:]), off, on)
+    resistances = given.get("roff", open_resistance), given.get("ron", 1.0)
+    current = filled(_SWITCH_CURRENT, Reading("v", element.nodes[:2]), *resistances, position)
+    return Element(
+        element.name,
+        "B",
+        element.nodes[:2],
+        None,
+        element.file,
+        element.line,
+        behaviour=Behaviour("i", current),
+    )
+
+
+def _scaled_passive(element: Element, model: DeviceModel, translation: Translation) -> Element:
+    """In PSpice's RES, CAP and IND models, `R=`, `C=` and `L=` multiply the element's own value."""
+    parameters, factor = dict(element.parameters), model.parameters.get(element.kind.lower(), 1.0)
+    rest = without(translation.models[str(element.model)].parameters, element.kind.lower(), "tnom")
+    if unknown := [key for key in ("tce", "vc1", "vc2", "il1", "il2") if rest.pop(key, 0.0) != 0.0]:
+        raise InputError(
+            f"ngspice has no {unknown[0]}, which its model {model.name} sets. Use an expression."
+        )
+    if factor != 1.0:
+        translation.note(element, f"{element.kind}= in its model multiplies its value, as in PSpice.")
+        parameters["scale"] = factor
+    if element.kind == "R" and translation.number(parameters.get("temp", 0.0)) <= _ABSOLUTE_ZERO:  # type: ignore[arg-type]
+        parameters = {**without(parameters, "temp"), "noisy": 0.0}
+    return element._replace(parameters=parameters, model=element.model if rest else None)

@@ -1,0 +1,55 @@
+"""The state of one translation: the circuit's parameters and models, which the rules may add to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from circuitopt.expressions.tree import Expression, Name, names
+from circuitopt.netlist.circuit import Circuit, DeviceModel, Element, Setting, Value, resolved
+from circuitopt.netlist.files import Dialect, Files
+from circuitopt.netlist.names import ADDED_MARK
+from circuitopt.netlist.notes import Notes
+
+
+class Translation:
+    def __init__(self, circuit: Circuit, files: Files, notes: Notes) -> None:
+        self._files, self._notes = files, notes
+        self.parameters = dict(circuit.parameters)
+        self.numbers = dict(circuit.numbers)
+        self.spellings = dict(circuit.spellings)
+        self.models = dict(circuit.models)
+
+    def dialect(self, owner: Element | DeviceModel) -> Dialect:
+        return self._files.dialect(owner.file)
+
+    def note(self, owner: Element | DeviceModel, message: str) -> None:
+        self._notes.add(f"{owner.name}: {message}", owner, message)
+
+    def number(self, value: Value) -> float:
+        return float(resolved(value, self.numbers))
+
+    def parameter(self, spelled: str, value: Setting) -> Expression:
+        """A value that moves to another element stays settable as a parameter of its old name."""
+        assert not isinstance(value, str | tuple)
+        name = spelled.lower()
+        self.parameters[name], self.numbers[name], self.spellings[name] = value, self.number(value), spelled
+        return Name(name)
+
+    def keep(self, expression: Expression) -> Value:
+        if not names(expression):
+            return self.number(expression)
+        return self.parameter(f"{ADDED_MARK}{len(self.parameters)}", expression)
+
+
+def added(owner: Element, role: str, kind: str, nodes: tuple[str, ...], value: Value) -> Element:
+    """An element that stands for a part of `owner`, of which there are as many in parallel."""
+    shared = {key: setting for key, setting in owner.parameters.items() if key == "m" and kind != "V"}
+    return Element(f"{owner.name}{ADDED_MARK}{role}", kind, nodes, value, owner.file, owner.line, shared)
+
+
+def inner_node(owner: Element, role: str) -> str:
+    return f"{owner.name.lower()}{ADDED_MARK}{role}"
+
+
+def without(parameters: Mapping[str, Setting], *keys: str) -> dict[str, Setting]:
+    return {key: setting for key, setting in parameters.items() if key not in keys}

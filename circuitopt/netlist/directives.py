@@ -1,0 +1,197 @@
+"""The dot lines that are not definitions, and the little that is taken from `.control` blocks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from circuitopt.errors import InputError, located, suggestion
+from circuitopt.expressions.numbers import parse_spice_number
+from circuitopt.netlist.analysis import KEYWORDS
+from circuitopt.netlist.cards import Card, Token, fields, inside, shown, tokens
+from circuitopt.netlist.circuit import DEFAULT_TEMPERATURE, TEMPERATURE, Measurement, Value
+from circuitopt.netlist.deck import Assignment, keyword_of
+from circuitopt.netlist.files import Dialect
+from circuitopt.netlist.scope import Scope
+
+_OPTIONS = (".option", ".options", ".opt", ".opts")
+_ONLY_FOR_DISPLAY = (
+    ".end", ".endl", ".endc", ".title", ".backanno", ".probe", ".probe64", ".print", ".plot", ".save",
+    ".width", ".watch", ".graph", ".protect", ".unprotect", ".prot", ".unprot", ".csparam", ".autoconverge",
+)  # fmt: skip
+_PRINTING_OPTIONS = (
+    "acct", "noacct", "list", "node", "post", "trans", "nopage", "nomod", "opts", "noecho", "expand", "probe",
+    "plotwinsize", "numdgt", "measdgt", "ingold", "savecurrents", "noinit", "brief", "width", "limpts",
+)  # fmt: skip
+_NOT_RUN = (
+    ".tf", ".sens", ".pz", ".disto", ".four", ".fourier", ".pss", ".mc", ".wcase", ".net", ".wave", ".fra",
+    ".savebias", ".loadbias", ".distribution", ".text", ".fft",
+)  # fmt: skip
+_KNOWN = (".param", ".model", ".subckt", ".include", ".temp", ".ic", ".nodeset", ".meas", ".options", ".step")
+_CHANGING_COMMAND = re.compile(r"(?:alter(?:mod|param)?|options?)\s|set\s+temp\b", re.IGNORECASE)
+_MEASUREMENT = re.compile(
+    r"\S+\s+(?:(op|dc|ac|sp|tran|noise|tf)\s+)?([^\s=]+)\s*(.*)", re.IGNORECASE | re.DOTALL
+)
+_SPACINGS = ("lin", "dec", "oct", "list")
+
+
+@dataclass
+class Directives:
+    options: dict[str, Value | str | None] = field(default_factory=dict)
+    initial_conditions: dict[str, Value] = field(default_factory=dict)
+    nodesets: dict[str, Value] = field(default_factory=dict)
+    measurements: list[Measurement] = field(default_factory=list)
+    analyses: list[Card] = field(default_factory=list)
+
+
+def take_stepped_parameters(top: Scope) -> None:
+    """A parameter that only `.step` defines has the first of its values."""
+    for card in _cards(top, (".step",)):
+        words = [word for word in tokens(card.text, len(card.name)) if word.text != "="]
+        is_parameter = any(word.text.lower() in ("param", TEMPERATURE) for word in words[:2])
+        words = [word for word in words if word.text.lower() not in (*_SPACINGS, "param")]
+        if len(words) < 2:
+            raise card.error("A step is written like '.step param gain 1 10 1'.")
+        name, first = words[:2]
+        if is_parameter and name.text.lower() not in top.assignments:
+            top.assignments[name.text.lower()] = Assignment(name.text, first, card)
+            top.space.notes.add(f".step is not run: {name.text} has its first value, {first.text}.", card)
+        else:
+            top.space.notes.add(f".step is not run: {shown(name.text)} keeps its value in the netlist.", card)
+
+
+def take_temperature(top: Scope) -> None:
+    """`.temp`, else `.options temp=`, else `.param temp=`, else the first of `.step temp`, else 27 °C."""
+    notes, parameter = top.space.notes, top.assignments.get(TEMPERATURE)
+    stated = [each for each in _stated_temperatures(top) if not re.search(r"(?i)\btemp\b", each.token.text)]
+    if stated:
+        top.assignments[TEMPERATURE] = stated[-1]
+        if parameter and parameter.token.text != stated[-1].token.text:
+            notes.add(
+                f"The temperature is {stated[-1].token.text} °C, and the parameter temp too.", stated[-1].card
+            )
+    elif parameter is None:
+        default = Token(f"{DEFAULT_TEMPERATURE:g}", 0)
+        top.assignments[TEMPERATURE] = Assignment(
+            TEMPERATURE, default, Card("", str(top.space.deck.files.main.path), 0)
+        )
+    elif (
+        keyword_of(parameter.card) != ".step"
+        and parse_spice_number(parameter.token.text) != DEFAULT_TEMPERATURE
+    ):
+        notes.add(
+            "The parameter temp sets the temperature, as in LTspice. ngspice alone would not.", parameter.card
+        )
+
+
+def _stated_temperatures(top: Scope) -> list[Assignment]:
+    stated = []
+    for card in _cards(top, _OPTIONS):
+        with located(card.file, card.line):
+            found = fields(card, len(card.name))
+        stated += [Assignment(TEMPERATURE, token, card) for key, token in found if key.lower() == TEMPERATURE]
+    for card in _cards(top, (".temp",)):
+        values = [token for token in tokens(card.text, len(".temp")) if token.text != "="]
+        if not values:
+            raise card.error(".temp needs a temperature in °C.")
+        if len(values) > 1:
+            top.space.notes.add(f"Only the first temperature, {values[0].text} °C, is simulated.", card)
+        stated.append(Assignment(TEMPERATURE, values[0], card))
+    return stated
+
+
+def _cards(scope: Scope, keywords: tuple[str, ...]) -> list[Card]:
+    return [card for block in scope.blocks for card in block.directives if keyword_of(card) in keywords]
+
+
+def read_directives(scopes: Iterable[Scope]) -> Directives:
+    directives = Directives()
+    for scope in scopes:
+        for card in (card for block in scope.blocks for card in block.directives):
+            with located(card.file, card.line):
+                _take(card, scope, directives)
+        if scope.call is None:
+            _take_commands(scope, directives)
+    return directives
+
+
+def _take(card: Card, scope: Scope, directives: Directives) -> None:
+    keyword, notes = keyword_of(card), scope.space.notes
+    if keyword in _OPTIONS:
+        _take_options(card, scope, directives)
+    elif keyword in (".ic", ".nodeset"):
+        _take_voltages(
+            card, scope, directives.initial_conditions if keyword == ".ic" else directives.nodesets
+        )
+    elif keyword in _ONLY_FOR_DISPLAY or (keyword in (".temp", ".step") and scope.call is None):
+        pass
+    elif keyword in _NOT_RUN:
+        notes.add(f"{keyword} is not run.", card)
+    elif scope.call is not None:
+        notes.add(f"{keyword} is ignored inside a subcircuit.", card)
+    elif keyword[1:] in KEYWORDS:
+        directives.analyses.append(card)
+    elif keyword in (".meas", ".measure"):
+        _take_measurement(card, scope, directives)
+    elif keyword in (".alter", ".connect", ".machine", ".stimulus"):
+        raise InputError(f"{keyword} changes the circuit in a way that cannot be followed. Remove it.")
+    else:
+        nearest = suggestion(keyword, (*_KNOWN, *(f".{each}" for each in sorted(KEYWORDS))))
+        notes.add(
+            f"'{shown(card.name)}' is not known, and is ignored.{nearest if 'mean' in nearest else ''}", card
+        )
+
+
+def _take_options(card: Card, scope: Scope, directives: Directives) -> None:
+    for key, token in fields(card, len(card.name)):
+        if (key or token.text).lower() in _PRINTING_OPTIONS:
+            continue
+        if not key:
+            directives.options[token.text.lower()] = None
+        elif key.lower() != TEMPERATURE:
+            is_word = token.text[0].isalpha() and not scope.knows(token.text.lower())
+            directives.options[key.lower()] = token.text.lower() if is_word else scope.value(token.text, card)
+
+
+def _take_voltages(card: Card, scope: Scope, voltages: dict[str, Value]) -> None:
+    for key, token in fields(
+        card._replace(text=re.sub(r"(?<=\s[vViI])\s+\(", "(", card.text)), len(card.name)
+    ):
+        nodes = [scope.node(each.text) for each in inside(Token(key, 0))] if key[:2].lower() == "v(" else []
+        if nodes and nodes[1:] in ([], ["0"]):
+            voltages[nodes[0]] = scope.value(token.text, card)
+        elif key[:2].lower() == "i(" and keyword_of(card) == ".ic":
+            raise InputError(
+                f"Write the initial current as ic={shown(token.text)} on the inductor's own line."
+            )
+        elif keyword_of(card) == ".nodeset":
+            scope.space.notes.add(
+                f"'{shown(key or token.text)}' is not a node's voltage, and is ignored.", card
+            )
+        else:
+            raise InputError(f"'{shown(key or token.text)}' is not understood. Write '.ic v(node)=1'.")
+
+
+def _take_measurement(card: Card, scope: Scope, directives: Directives) -> None:
+    found = _MEASUREMENT.fullmatch(card.text)
+    if found is None or not found[3]:
+        scope.space.notes.add("This measurement is incomplete, and is ignored.", card)
+        return
+    analysis = (found[1] or "").lower().replace("sp", "ac")
+    is_foreign = scope.space.deck.files.dialect(card.file) is not Dialect.NGSPICE
+    text = " ".join(found[3].split())
+    directives.measurements.append(Measurement(found[2], analysis, text, card.file, card.line, is_foreign))
+
+
+def _take_commands(top: Scope, directives: Directives) -> None:
+    """Nothing here is ever run: analyses and measurements are read as if they were dot lines."""
+    for card in top.space.deck.commands:
+        word = card.name.lower().removeprefix(".")
+        if word in KEYWORDS:
+            directives.analyses.append(card)
+        elif word in ("meas", "measure") and "$" not in card.text:
+            _take_measurement(card, top, directives)
+        elif _CHANGING_COMMAND.match(card.text) or card.text[0] == ".":
+            message = f"'{shown(card.text)}' is not applied: only analyses are taken from a .control block."
+            top.space.notes.add(message, card, "control command")

@@ -1,0 +1,102 @@
+"""The cards that define things: `.param`, `.func` and `.model`."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from circuitopt.errors import InputError, located
+from circuitopt.expressions.numbers import parse_spice_number
+from circuitopt.netlist import vocabulary
+from circuitopt.netlist.cards import Card, Field, Token, fields, shown, tokens
+from circuitopt.netlist.deck import Assignment, keyword_of
+
+_FUNCTION = re.compile(r"\.\w+\s+([^\s(={]+)\s*\(([^()]*)\)\s*=?\s*(.+)", re.DOTALL)
+_NAME = re.compile(r"[^\W\d][\w.$#]*")
+_MODEL = re.compile(
+    r"\S+\s+(?P<name>[^\s(]+)\s*(?:ako\s*:\s*(?P<base>[^\s(]+)\s*)?(?:(?P<kind>[a-z]\w*+)(?!\s*=))?\s*\(?",
+    re.IGNORECASE,
+)
+_DEVICE_KINDS = frozenset().union(*vocabulary.MODEL_KINDS.values())
+_KINDS_THAT_RUN_PROGRAMS = ("d_process", "d_cosim")
+
+
+class FunctionCard(NamedTuple):
+    name: str
+    parameters: tuple[str, ...]
+    body: str
+    card: Card
+
+
+class ModelCard(NamedTuple):
+    """`base` is the model that PSpice's `AKO:` starts from. `end` is where a new parameter can go."""
+
+    name: str
+    kind: str
+    base: str | None
+    places: dict[str, Token]
+    words: tuple[str, ...]
+    end: int
+
+    @property
+    def is_code_model(self) -> bool:
+        return bool(self.kind) and self.kind not in _DEVICE_KINDS
+
+
+def parse_definitions(card: Card) -> list[Assignment | FunctionCard]:
+    keyword = keyword_of(card)
+    if function := _FUNCTION.fullmatch(card.text):
+        parameters = tuple(function[2].lower().replace(",", " ").split())
+        return [FunctionCard(function[1].lower(), parameters, function[3], card)]
+    if keyword == ".func":
+        raise card.error("A function is written like '.func gain(a, b) {a / b}'.")
+    with located(card.file, card.line):
+        found = fields(card, len(keyword), formulas=None)
+    if len(found) % 2 == 0 and not any(key for key, _ in found):
+        # LTspice allows `.param gain 10`.
+        found = [
+            Field(name.token.text, value.token) for name, value in zip(found[::2], found[1::2], strict=True)
+        ]
+    for key, token in found:
+        if not _NAME.fullmatch(key):
+            raise card.error(f"'{shown(key or token.text)}' is not understood. Write '.param name=value'.")
+    return [Assignment(key, token, card) for key, token in found]
+
+
+def parse_model(card: Card) -> ModelCard:
+    head = _MODEL.match(card.text)
+    if head is None or not (head["kind"] or head["base"]):
+        raise card.error("A model is written like '.model NAME npn(bf=100)'.")
+    kind = (head["kind"] or "").lower()
+    if kind in _KINDS_THAT_RUN_PROGRAMS:
+        raise card.error(f"A {kind} model runs a program, which a netlist may never do here.")
+    with located(card.file, card.line, f"model {shown(head['name'])}"):
+        places, words = _model_fields(_ungrouped_fields(card, head.end()))
+    last = tokens(card.text, head.end())[-1:]
+    end = last[0].end if last else len(card.text[: head.end()].rstrip())
+    return ModelCard(head["name"], kind, head["base"] and head["base"].lower(), places, words, end)
+
+
+def _ungrouped_fields(card: Card, start: int) -> list[Field]:
+    found = []
+    for each in fields(card, start):
+        is_group = not each.key and each.token.text[0] == "("
+        group = card._replace(text=card.text[: each.token.end]) if is_group else None
+        found += fields(group, each.token.start + 1) if group else [each]
+    return found
+
+
+def _model_fields(found: list[Field]) -> tuple[dict[str, Token], tuple[str, ...]]:
+    places: dict[str, Token] = {}
+    words: list[str] = []
+    follows_word = False
+    for key, token in found:
+        is_value = token.text[0] in "{'[" or parse_spice_number(token.text) is not None
+        if not key and is_value and not follows_word:
+            raise InputError(f"'{shown(token.text)}' has no parameter name before it.")
+        if key or is_value:
+            places[key.lower() or words.pop()] = token
+        else:
+            words.append(token.text.lower())
+        follows_word = not key and not is_value
+    return places, tuple(words)

@@ -1,0 +1,95 @@
+"""The models that a circuit uses, made flat when an element first asks for one."""
+
+from __future__ import annotations
+
+from circuitopt.errors import InputError, located
+from circuitopt.expressions.numbers import parse_spice_number
+from circuitopt.netlist.cards import Card, Token, inside
+from circuitopt.netlist.circuit import DeviceModel, Setting, Value
+from circuitopt.netlist.deck import Block
+from circuitopt.netlist.parsing.definitions import ModelCard, parse_model
+from circuitopt.netlist.scope import Scope
+
+# Ratings and catalogue data in LTspice's libraries, and PSpice's Monte Carlo tolerances.
+_NOTES = frozenset(
+    {"mfg", "type", "pn", "iave", "ipk", "vpk", "irms", "diss", "vceo", "icrating", "qg", "dev", "lot"}
+)
+_DEEPEST_KINSHIP = 20
+
+
+class ModelTable:
+    """`used` is by flat name. `missing` has the first card that asks for each undefined model."""
+
+    def __init__(self) -> None:
+        self.used: dict[str, DeviceModel] = {}
+        self.homes: dict[str, tuple[Scope, Card]] = {}
+        self.missing: dict[str, tuple[Scope, Card]] = {}
+        self._parsed: dict[Card, tuple[ModelCard, dict[str, Setting]]] = {}
+
+    def has(self, name: str, scope: Scope) -> bool:
+        return _home(name.lower(), scope) is not None
+
+    def use(self, name: str, scope: Scope, user: Card) -> str:
+        """The flat name of the model, or of the family of bins, that `name` means in this scope."""
+        local = name.lower()
+        home = _home(local, scope)
+        if home is None:
+            self.missing.setdefault(name, (scope, user))
+            return local
+        owner, block = home
+        for each in [local] if local in block.models else block.bins[local]:
+            if owner.prefix + each not in self.used:
+                self.used[owner.prefix + each] = self._flat(block.models[each], owner)
+                self.homes[owner.prefix + each] = owner, block.models[each]
+        return owner.prefix + local
+
+    def _flat(self, card: Card, scope: Scope, depth: int = 0) -> DeviceModel:
+        if card not in self._parsed:
+            model = parse_model(card)
+            self._parsed[card] = model, _numbers(model)
+        model, numbers = self._parsed[card]
+        flat = DeviceModel(scope.path + model.name, model.kind, {}, model.words, card.file, card.line)
+        parameters: dict[str, Setting] = {}
+        with located(card.file, card.line, f"model {model.name}"):
+            if model.base is not None:
+                home = _home(model.base, scope)
+                if home is None or model.base not in home[1].models or depth > _DEEPEST_KINSHIP:
+                    raise InputError(f"It is a kind of '{model.base}', which is not defined.")
+                base = self._flat(home[1].models[model.base], home[0], depth + 1)
+                flat = flat._replace(kind=model.kind or base.kind, words=base.words + model.words)
+                parameters.update(base.parameters)
+            parameters.update(numbers)
+            for key in [key for key in model.places if key not in numbers]:
+                if _is_note(key):
+                    message = f"Model {model.name}: {key} describes the part, and is not simulated."
+                    scope.space.notes.add(message, card, "model notes")
+                else:
+                    parameters[key] = _setting(model.places[key], model, scope, card)
+        return flat._replace(parameters=parameters)
+
+
+def _home(name: str, scope: Scope) -> tuple[Scope, Block] | None:
+    return next((home for home in scope.homes() if name in home[1].models or name in home[1].bins), None)
+
+
+def _is_note(key: str) -> bool:
+    return key.partition("/")[0] in _NOTES
+
+
+def _numbers(model: ModelCard) -> dict[str, Setting]:
+    """What is the same in every instance, which for a foundry's model is nearly everything."""
+    numbers: dict[str, Setting] = {}
+    for key, token in model.places.items():
+        if key == "version":
+            numbers[key] = token.text.strip("\"'{}")
+        elif not _is_note(key) and (number := parse_spice_number(token.text)) is not None:
+            numbers[key] = number
+    return numbers
+
+
+def _setting(token: Token, model: ModelCard, scope: Scope, card: Card) -> Setting:
+    def entry(text: str) -> Value | str:
+        is_word = text[0] == '"' or (text.isalpha() and not scope.knows(text.lower()))
+        return text if is_word and model.is_code_model else scope.value(text, card)
+
+    return tuple(entry(each.text) for each in inside(token)) if token.text[0] == "[" else entry(token.text)

@@ -1,0 +1,90 @@
+"""Reading a netlist, step by step: cards, structure, flat elements, dialect, checks."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from circuitopt.errors import InputError, located
+from circuitopt.netlist.cards import Card
+from circuitopt.netlist.checks import checked
+from circuitopt.netlist.circuit import TEMPERATURE, Circuit
+from circuitopt.netlist.deck import read_deck
+from circuitopt.netlist.dialects.normalise import normalise
+from circuitopt.netlist.directives import read_directives, take_stepped_parameters, take_temperature
+from circuitopt.netlist.files import Files
+from circuitopt.netlist.flatten import Flattener
+from circuitopt.netlist.notes import Notes
+from circuitopt.netlist.parsing.models import ModelTable
+from circuitopt.netlist.scope import Scope, Workspace
+
+
+@dataclass(frozen=True)
+class Netlist:
+    """A flat circuit, and the way back from it to the user's text. `scopes` is by path, as `x1.x2.`."""
+
+    circuit: Circuit
+    warnings: list[str]
+    analyses: list[Card]
+    section: str | None
+    scopes: Mapping[str, Scope]
+    models: ModelTable
+
+    @property
+    def space(self) -> Workspace:
+        return self.scopes[""].space
+
+    @property
+    def files(self) -> Files:
+        return self.space.deck.files
+
+
+def read_netlist(files: Files, section: str | None = None, overrides: Mapping[str, float] = {}) -> Netlist:
+    """`section` replaces that of the `.lib` lines, and `overrides` the parameters that `.if` lines test."""
+    with _collector_paused(), located(files.main.path):
+        try:
+            return _read(files, section, overrides)
+        except RecursionError:
+            raise InputError("Subcircuits, conditions and expressions are nested too deeply here.") from None
+
+
+def _read(files: Files, section: str | None, overrides: Mapping[str, float]) -> Netlist:
+    notes = Notes()
+    space = Workspace(read_deck(files, notes, section), notes, overrides)
+    top = Scope(space)
+    top.take(space.deck.top)
+    take_stepped_parameters(top)
+    top.choose(space.deck.top)
+    take_temperature(top)
+    top.formula(TEMPERATURE, top.assignments[TEMPERATURE].card)
+    top.define_all()
+    flattener = Flattener(top)
+    flattener.run()
+    directives = read_directives(flattener.scopes.values())
+    as_written = Circuit(
+        flattener.elements,
+        space.parameters,
+        flattener.models.used,
+        directives.options,
+        directives.initial_conditions,
+        directives.nodesets,
+        directives.measurements,
+        space.spellings,
+        str(files.main.path),
+    )
+    circuit = checked(normalise(as_written, files, notes), files, notes)
+    return Netlist(circuit, notes.warnings, directives.analyses, section, flattener.scopes, flattener.models)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of tuples and little garbage. Looking for it would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

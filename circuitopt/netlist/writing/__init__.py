@@ -1,0 +1,1 @@
+"""The way back: a copy of the netlist in which only the changed values differ."""
