@@ -98,6 +98,9 @@ class CommandModel:
             written = f"{probe.kind}({','.join(probe.names)})"
             raise InputError(f"A [command] has no {written}. Use a name from the JSON object that it prints.")
 
+    def notable_measures(self, analysis: Analysis) -> list[str]:
+        return []
+
     def prepare(self, names: Sequence[str], requests: Sequence[Request]) -> CommandSimulator:
         carried = {
             path: read_bytes(path)
@@ -166,6 +169,10 @@ class CommandSimulator:
 
     @property
     def exact(self) -> bool:
+        return False
+
+    @property
+    def cheap(self) -> bool:
         return False
 
     def run(self, values: np.ndarray, derivatives: bool = False) -> Batch:

@@ -55,8 +55,9 @@ class Cluster:
 
     def __init__(self, scheduler: str | Client) -> None:
         self._owned = ExitStack()
-        own = isinstance(scheduler, str)
-        self._client = self._owned.enter_context(_own_client(scheduler)) if own else scheduler
+        if isinstance(scheduler, str):
+            scheduler = self._owned.enter_context(_own_client(scheduler))
+        self._client: Client = scheduler
         if not isinstance(self._client, Client) or self._client.asynchronous:
             raise InputError(
                 "The scheduler must be an address such as tcp://host:8786, or a blocking Client."

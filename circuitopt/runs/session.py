@@ -87,8 +87,10 @@ class Run:
     ) -> Evaluator:
         """A `final` one, for checking the result, works after an interrupt, and halts at a further one."""
         alarm = Alarm(self._interrupts, self._interrupts.count if final else 0)
-        self._evaluators.append(Evaluator(budget, watch, Backing(self._dispatcher, self._journal, alarm)))
-        return self._evaluators[-1]
+        evaluator = Evaluator(budget, watch, Backing(self._dispatcher, self._journal, alarm))
+        if not final:
+            self._evaluators.append(evaluator)
+        return evaluator
 
     def map(self, function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
         """Like the built-in, on the run's workers. It is not journalled, and an interrupt raises `Halt`."""
@@ -97,7 +99,7 @@ class Run:
         return self._dispatcher.answers(calls, count, Alarm(self._interrupts))
 
     def history(self) -> DataFrame:
-        """What the evaluators were asked, in that order. Streamed points are in the journal only."""
+        """What the evaluators were asked, in that order. Streams and final checks are only journalled."""
         return history_frame(self._evaluations(), self.columns)
 
     def _evaluations(self) -> list[Evaluation]:
