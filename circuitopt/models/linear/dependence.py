@@ -111,7 +111,9 @@ class Dependence:
             np.add.at(result, self._lone_columns, shares)
         if len(shared):
             for row, slopes in enumerate(shared.swapaxes(0, 1)):
-                result[self._shared_columns, :, row] = np.tensordot(slopes, by_moving[count:, :, row], (0, 0))
+                # BLAS sums in an order that depends on the strides, which must not tell of the batch.
+                own = slopes.copy(), by_moving[count:, :, row].copy()
+                result[self._shared_columns, :, row] = np.tensordot(*own, (0, 0))
         return result
 
     def _lone_coefficients(self, values: np.ndarray, derivatives: bool) -> Iterator[tuple[np.ndarray, Any]]:
