@@ -66,8 +66,9 @@ class Cards:
                 f"{word(name)}={self._model_setting(name, setting, model)}"
                 for name, setting in model.parameters.items()
             ]
-            body = " ".join([*map(word, model.words), *settings])
-            return f".model {self._symbols.models[key]} {word(model.kind)}({body})"
+            return " ".join(
+                [".model", self._symbols.models[key], *map(word, (model.kind, *model.words)), *settings]
+            )
 
     def sensor(self, name: str) -> str:
         """The voltage source that carries this element's current."""
