@@ -10,7 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 _LEAST_SHARE = 0.2
-SHRINK = 0.5
+SHRINK = 0.85
+SR1 = 0
+UP = 0
+INIT = 0.05
 
 
 def bfgs_correction(step: np.ndarray, expected: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -31,15 +34,31 @@ class LagrangianCurvature:
     def __init__(self) -> None:
         self.matrix: np.ndarray | None = None
 
+    def stiffen(self, step, measured):
+        expected = self.matrix @ step
+        believed = step @ expected
+        if measured > believed > 0:
+            self.matrix = self.matrix + np.outer(expected, expected * (min(measured / believed, 10) - 1) / believed)
+
     def update(self, step: np.ndarray, change: np.ndarray, scale: np.ndarray) -> None:
         if self.matrix is None:
             size = np.linalg.norm(change * scale) / np.linalg.norm(step / scale)
             if not size > 0:
                 return
-            self.matrix = np.diag(size / scale**2)
+            self.matrix = np.diag(INIT * size / scale**2)
         # BFGS is slow to unlearn curvature that is too high, so the whole estimate follows it down.
         expected = self.matrix @ step
         believed, measured = step @ expected, step @ change
+        if SR1 and _LEAST_SHARE * SR1 * believed < measured:
+            surprise = change - expected
+            if measured > 1.0001 * believed:
+                if UP and surprise @ step > 0.1 * np.linalg.norm(surprise * scale) * np.linalg.norm(step / scale):
+                    self.matrix = self.matrix + np.outer(surprise, surprise / (surprise @ step))
+                    return
+            elif measured < believed:
+                if surprise @ np.linalg.solve(self.matrix, surprise) < (1 - _LEAST_SHARE * SR1) * (believed - measured):
+                    self.matrix = self.matrix + np.outer(surprise, surprise / (surprise @ step))
+                    return
         if 0 < measured < believed:
             factor = max(measured / believed, SHRINK)
             self.matrix, expected = factor * self.matrix, factor * expected

@@ -28,8 +28,12 @@ from circuitopt.solvers.interface import Stop
 _SHORTEST_MOVE = 1e-12
 FAIR_SHARE = 0.5
 MISSES = 2
-CORRECT_BELOW = POOR
-_RENEWALS = 6
+CORRECT_BELOW = GOOD
+_RENEWALS = 8
+_LEVEL_RADIUS = 0.01
+CORRECTIONS = 2
+STALE = 1.0
+LINEAR = 0.3
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,10 @@ class Descent:
         self.jacobians = 0
         self._first_radius = self._trusted_radius = radius
         self._first_slope = 0.0
+        self._first_size = np.abs(here.point.errors).max()
         self._cycle = (here.sampler.asked - here.point.x.size, self.value)
         self._misses = 0
+        self._stride = radius
         self._disappointed = False
         self._doubted = False
         self._reviewed = False
@@ -75,7 +81,8 @@ class Descent:
         while self.stop is None:
             if not here.usable:
                 self._refresh()
-            step = self.model.propose(here, here.point.errors, self.region.radius)
+            radius = self.region.radius if here.fresh else min(self.region.radius, STALE * self._stride)
+            step = self.model.propose(here, here.point.errors, radius)
             if not here.fresh and not self._worth_a_try(step):
                 self._refresh()
             elif here.fresh and self._negligible(step):
@@ -106,8 +113,18 @@ class Descent:
         here = self.here
         if not step.gain > max(self.precision.negligible(self.value), here.uncertainty(step.multipliers)):
             return True
+        if self._has_vanished():
+            return True
         resolution = np.maximum(np.abs(here.point.x), 1e-3 * here.scaling.typical)
         return bool((np.abs(step.move * here.scale) <= _SHORTEST_MOVE * resolution).all())
+
+    def _has_vanished(self) -> bool:
+        """Whether the errors are as good as zero, beside those at the start and what the variables can do."""
+        here = self.here
+        size = np.abs(here.point.errors).max()
+        if self._headroom() == math.inf or size > 1e-15 * self._first_size:
+            return False
+        return bool(size <= 1e-15 * (np.abs(here.jacobian) @ here.scaling.typical).max())
 
     def _try(self, step: Step) -> None:
         here, value, fresh = self.here, self.value, self.here.fresh
@@ -122,12 +139,15 @@ class Descent:
         ratio = (value - self.model.value(trial.errors)) / step.gain
         if fresh and ratio < POOR and self._differences_misled(step, trial):
             return
-        if fresh and ratio < CORRECT_BELOW and (corrected := self._corrected(step, trial)):
-            trial = min(trial, corrected, key=lambda each: self.model.value(each.errors))
+        for _ in range(CORRECTIONS if fresh else 0):
+            corrected = self._corrected(step, trial) if ratio < CORRECT_BELOW else None
+            if corrected is None or self.model.value(corrected.errors) >= self.model.value(trial.errors):
+                break
+            trial = corrected
             ratio = (value - self.model.value(trial.errors)) / step.gain
         self.region.update(step, ratio)
         if fresh:
-            self.model.judge(step, ratio)
+            self.model.judge(step, ratio, trial.x - here.point.x, self._missed(trial))
             self._disappointed = ratio <= POOR
             self._doubted |= self._disappointed
         if fresh or ratio >= GOOD:
@@ -135,6 +155,10 @@ class Descent:
         self._misses += not fresh and ratio <= POOR
         bend = self.model.bend(trial.x - here.point.x) if here.broyden else None
         if ratio > ACCEPTED:
+            if fresh:
+                self._stride = step.length
+            if here.broyden and np.linalg.norm(self._missed(trial)) > LINEAR * np.linalg.norm(trial.errors - here.point.errors):
+                self._misses = MISSES
             here.move(trial, bend)
         elif not fresh:
             here.learn(trial, bend)
@@ -191,7 +215,8 @@ class Descent:
         if step.limited and not self._disappointed and self.region.radius < 1e6 * self._first_radius:
             self.region.radius *= 10
             return
-        level = self._is_level(step)
+        self.model.forget()
+        level = self._has_vanished() or self._is_level()
         if self._renewals < _RENEWALS and self._renew(step, level):
             self._renewals += 1
             return
@@ -200,6 +225,8 @@ class Descent:
     def _renew(self, step: Step, level: bool) -> bool:
         """Try to remove what may have brought the descent to a false end."""
         here = self.here
+        if self._has_vanished():
+            return False
         doubted, self._doubted = self._doubted, False
         if not here.exact and (doubted or not level) and here.review(step.multipliers):
             self._start_afresh()
@@ -209,9 +236,9 @@ class Descent:
         if not here.exact and (blurred or not level) and here.differences.go_central():
             self._start_afresh()
             return True
-        if not level and self.value < self._renewed_at - 10 * worthless:
+        progress = self._renewed_at - self.value
+        if (blurred or not level) and progress > 10 * max(worthless, here.uncertainty(step.multipliers)):
             self._renewed_at = self.value
-            self.model.forget()
             self.region.radius = self._trusted_radius = self._first_radius / 10
             self._disappointed = False
             return True
@@ -224,22 +251,17 @@ class Descent:
         self._disappointed = False
         self._refresh()
 
-    def _is_level(self, step: Step) -> bool:
-        """Whether the Lagrangian's slope is small, beside the slopes seen or the noise in differences."""
+    def _is_level(self) -> bool:
+        """Whether the slope is small, beside the value, the first slope seen or the noise in differences.
+
+        The model must have forgotten its curvature, which may be what hides a slope.
+        """
         here = self.here
-        lower, upper = room(here)
-        gradient = step.multipliers @ here.jacobian * here.scale
-        gradient[np.where(gradient > 0, step.move <= lower, step.move >= upper)] = 0
-        terms = np.linalg.norm(np.abs(step.multipliers) @ np.abs(here.jacobian) * here.scale)
-        usual = max(
-            abs(self.value),
-            self.precision.unit,
-            self._first_slope,
-            terms if step.multipliers.size > 1 else 0.0,
-        )
-        allowed = max(1e-4, 10 * math.sqrt(self.precision.tolerance)) * usual
+        step = self.model.propose(here, here.point.errors, _LEVEL_RADIUS)
+        length = float(np.linalg.norm(step.move))
+        usual = max(abs(self.value), self.precision.unit, self._first_slope)
+        slope = max(1e-4, 10 * math.sqrt(self.precision.tolerance)) * usual
+        blur = 5 * here.uncertainty(step.multipliers)
         if not here.exact:
-            allowed += (
-                5 * math.sqrt(gradient.size) * here.uncertainty(step.multipliers) / here.differences.step
-            )
-        return bool(np.linalg.norm(gradient) <= allowed)
+            slope += math.sqrt(step.move.size) * blur / here.differences.step
+        return step.gain <= slope * _LEVEL_RADIUS + blur or length <= 1e-8

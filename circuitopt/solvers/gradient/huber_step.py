@@ -18,6 +18,8 @@ import numpy as np
 
 from circuitopt.solvers.norms import Norm
 
+Zone = tuple[float, float] | tuple[np.ndarray, np.ndarray]
+
 _RADIUS_SLACK = 0.1
 # Damping that costs this share of the gain, or less, counts as none.
 _NO_DAMPING = 1e-8
@@ -34,7 +36,7 @@ class HuberProblem:
 
     errors: np.ndarray
     jacobian: np.ndarray
-    zone: tuple[float, float]
+    zone: Zone
     lower: np.ndarray
     upper: np.ndarray
 
@@ -152,14 +154,13 @@ class HuberProblem:
 
 
 def _line_minimum(
-    residuals: np.ndarray, change: np.ndarray, zone: tuple[float, float], slope: float, stiffness: float
+    residuals: np.ndarray, change: np.ndarray, zone: Zone, slope: float, stiffness: float
 ) -> float:
     """The root t > 0 of the derivative along a line, which starts at `slope` < 0 and is piecewise linear:
     it rises at the rate `stiffness`, plus change² for each row while that row is inside the zone."""
-    moving = change != 0
-    if not moving.all():
-        residuals, change = residuals[moving], change[moving]
-    times = np.concatenate(((zone[0] - residuals) / change, (zone[1] - residuals) / change))
+    # A row that does not move has no weight, so its times may be anything.
+    speeds = np.where(change, change, 1.0)
+    times = np.concatenate(((zone[0] - residuals) / speeds, (zone[1] - residuals) / speeds))
     rates = change * np.abs(change)
     rates = np.concatenate((rates, -rates))
     rate = rates[times <= 0].sum()

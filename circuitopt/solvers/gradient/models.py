@@ -25,6 +25,8 @@ from circuitopt.solvers.norms import Norm
 
 FIRST = 0.1
 BOX = 0.3
+LEARN = 0
+EXTRA = 0.5
 
 
 class Step(NamedTuple):
@@ -42,6 +44,8 @@ class Step(NamedTuple):
 
 
 class Model(Protocol):
+    norm: Norm
+
     def value(self, errors: np.ndarray) -> float: ...
 
     def propose(self, here: Linearisation, errors: np.ndarray, radius: float) -> Step:
@@ -102,7 +106,7 @@ class SmoothModel:
     def observe(self, here: Linearisation) -> None:
         pass
 
-    def judge(self, step: Step, ratio: float) -> None:
+    def judge(self, step: Step, ratio: float, move=None, missed=None) -> None:
         pass
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
@@ -132,6 +136,7 @@ class KinkedModel:
         self._curvature = LagrangianCurvature()
         self._anchor: tuple[np.ndarray, np.ndarray] | None = None
         self._multipliers: np.ndarray | None = None
+        self._press = 0.0
         self._last: np.ndarray | None = None
 
     def value(self, errors: np.ndarray) -> float:
@@ -145,6 +150,7 @@ class KinkedModel:
         curvature = self._scaled_curvature(errors, jacobian, here.scale, half)
         move, multipliers = self._solve(errors, jacobian, curvature, bounds)
         self._last = multipliers
+        self._pressing = np.abs((multipliers @ jacobian + curvature @ move)[np.abs(move) >= half]).max(initial=0) + 0.5 * EXTRA * self._press * (np.abs(move).max() / half)**2
         gain = self.norm(errors) - self.norm(errors + jacobian @ move)
         if self._curvature.matrix is not None:
             gain -= move @ curvature @ move / 2
@@ -158,8 +164,11 @@ class KinkedModel:
                 self._curvature.update(step, self._multipliers @ (here.jacobian - jacobian), here.scale)
         self._anchor = here.point.x, here.jacobian
 
-    def judge(self, step: Step, ratio: float) -> None:
+    def judge(self, step: Step, ratio: float, move=None, missed=None) -> None:
         self._multipliers = step.multipliers
+        self._press = self._pressing
+        if LEARN and ratio <= 1e-4 and self._curvature.matrix is not None:
+            self._curvature.stiffen(move, 2 * step.multipliers @ missed)
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         if self._curvature.matrix is None or self._multipliers is None or not self._multipliers.any():
@@ -180,7 +189,7 @@ class KinkedModel:
         if self._curvature.matrix is not None:
             matrix = self._curvature.matrix * np.outer(scale, scale)
             diagonal = matrix.reshape(-1)[:: scale.size + 1]
-            diagonal += 1e-13 * diagonal
+            diagonal += 1e-13 * diagonal + EXTRA * self._press / half
             return matrix
         # A little, so that variables which hardly matter are not thrown to the corners of the box.
         sizes = errors if self.norm.one_sided else np.abs(errors)

@@ -19,6 +19,7 @@ from circuitopt.solvers.gradient.sampler import Point, Sampler
 
 _BOX_SHARE = 0.25
 _WIDE_BOX = 100.0
+_FLOOR_DECAY = 1.5
 _PROBE = 0.01
 _PROBED_CHANGE = (1e-4, 3e-2)
 
@@ -34,6 +35,7 @@ class Scaling:
         self._fixed = _scaled_by_box(start, lower, upper)
         self.typical = plain_scale(start, lower, upper)
         self._known = given is not None
+        self._floor: np.ndarray | None = None
         if given is not None:
             self._fixed[:] = True
             self.typical = np.minimum(given, self._ceiling)
@@ -42,7 +44,10 @@ class Scaling:
     def scale(self, point: Point, jacobian: np.ndarray) -> np.ndarray:
         if self._all_fixed:
             return self.typical
-        return self._following(point.x, _natural(float(np.linalg.norm(point.errors)), jacobian))
+        natural = _natural(float(np.linalg.norm(point.errors)), jacobian)
+        self._floor = natural if self._floor is None else np.maximum(natural, self._floor / _FLOOR_DECAY)
+        self._floor = np.minimum(self._floor, self.typical)
+        return self._following(point.x, self._floor)
 
     def size(self, point: Point, jacobian: np.ndarray | None) -> np.ndarray:
         """What difference steps are fractions of. It stays above rounding as the errors vanish."""

@@ -53,17 +53,23 @@ class TwoStageModel(SmoothModel):
             return super().propose(here, errors, radius)
         linear = self.problem(here, errors)
         slopes = linear.slopes(linear.errors)
-        rows = linear.jacobian[slopes == linear.errors]
+        inside = slopes == linear.errors
+        rows = linear.jacobian[inside]
         values, vectors = np.linalg.eigh(rows.T @ rows + self._extra * np.outer(here.scale, here.scale))
         if not values.any():
             return super().propose(here, errors, radius)
-        # A convex quadratic is a linear least-squares problem, for which the solver is at hand.
+        # The quadratic is written as n least-squares rows. Rows outside the zone stay as they are, so that
+        # the step still feels them if it takes them inside.
         roots = np.sqrt(np.maximum(np.abs(values), 1e-14 * np.abs(values).max()))
-        offsets = slopes @ linear.jacobian @ vectors / roots
-        quadratic = HuberProblem(
-            offsets, (vectors * roots).T, (-math.inf, math.inf), linear.lower, linear.upper
+        counts = (roots.size, np.count_nonzero(~inside))
+        problem = HuberProblem(
+            np.concatenate((slopes[inside] @ rows @ vectors / roots, linear.errors[~inside])),
+            np.vstack(((vectors * roots).T, linear.jacobian[~inside])),
+            (np.repeat((-math.inf, self.zone[0]), counts), np.repeat((math.inf, self.zone[1]), counts)),
+            linear.lower,
+            linear.upper,
         )
-        return self.solve(quadratic, linear, radius)
+        return self.solve(problem, linear, radius)
 
     def observe(self, here: Linearisation) -> None:
         problem = self.problem(here, here.point.errors)
@@ -75,7 +81,7 @@ class TwoStageModel(SmoothModel):
         if last is None or not (step := here.point.x - last.x).any():
             return
         if self.second_stage:
-            if slope > _GRADIENT_MUST_FALL * last.slope:
+            if slope > _GRADIENT_MUST_FALL * last.slope and not self._crawls(last, step, value):
                 self._leave()
         else:
             near = slope <= _SMALL_GRADIENT * value or self._crawls(last, step, value)
@@ -83,10 +89,6 @@ class TwoStageModel(SmoothModel):
             self.second_stage = self._streak >= _TIMES_RUNNING
         rows = here.jacobian[slopes == problem.errors]
         self._learn(step, rows @ step @ rows, slopes @ (here.jacobian - last.jacobian))
-
-    def judge(self, step: Step, ratio: float) -> None:
-        if self.second_stage and ratio <= 0:
-            self._leave()
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         if not self.second_stage or self._extra is None or self._anchor is None:
