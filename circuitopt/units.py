@@ -92,6 +92,8 @@ def _prefix_exponent(suffix: str, digits: str, text: str) -> int:
         raise InputError(f"'{text}' is ambiguous. Write {digits}meg for mega or {digits}m for milli.")
     if suffix.lower() == "mhz" and suffix not in ("mHz", "MHz", "MHZ", "Mhz"):
         raise InputError(f"'{text}' is ambiguous. Write {digits}MHz for megahertz or {digits}mHz for milli.")
+    if suffix == "a":
+        return 0  # Amperes: atto needs its unit, as in 2aF.
     if suffix[:1] in _EXPONENTS and _is_unit(suffix[1:]):
         return _EXPONENTS[suffix[0]]
     if _is_unit(suffix):

@@ -52,7 +52,8 @@ class Limiting:
 
 def find_limiting(bench: Workbench) -> Limiting:
     """From the last search that moved the most variables. It costs no simulation."""
-    for solved in sorted(bench.solved[::-1], key=lambda each: -each.aim.free.sum()):
+    latest_first = bench.solved[::-1]
+    for solved in sorted(latest_first, key=lambda each: -each.aim.free.sum()):
         jacobian = _jacobian(bench, solved)
         if jacobian is not None and solved.outcome.errors is not None:
             box = np.zeros(jacobian.shape[1]), np.ones(jacobian.shape[1])

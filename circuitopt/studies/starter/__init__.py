@@ -1,0 +1,1 @@
+"""Write a first problem file for a netlist."""

@@ -1,0 +1,101 @@
+"""Specs that suit a netlist's analyses, with limits that it meets as it stands, for the user to tighten."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.errors import InputError
+from circuitopt.measures import parse_measure
+from circuitopt.models.interface import Model
+from circuitopt.netlist.analysis import Analysis
+from circuitopt.problem.analyses import check_fit
+from circuitopt.studies.simulation.measuring import Question, answer
+
+_LOOP_GAIN_DB = 30
+
+
+class Idea(NamedTuple):
+    """`key` is `min`, `max` or `target`; `now` is the measure's present value, if that is known."""
+
+    name: str
+    measure: str
+    key: str
+    analysis: str
+    unit: str = ""
+    now: float | None = None
+    at: float | None = None
+
+    @property
+    def limit(self) -> float:
+        """A round number that the present value satisfies."""
+        if self.now is None:
+            return 0.0
+        if self.key == "target":
+            return float(f"{self.now:.3g}")
+        step = {"dB": 0.5, "°": 1.0, "%": 0.01}.get(self.unit) or 10 ** (
+            math.floor(math.log10(abs(self.now) or 1)) - 1
+        )
+        steps = math.floor(self.now / step - 0.2) if self.key == "min" else math.ceil(self.now / step + 0.2)
+        return float(f"{steps * step:.6g}")
+
+
+def ideas(analyses: Mapping[str, Analysis], model: Model) -> list[Idea]:
+    """Those that each analysis can give, not yet simulated."""
+    found: list[Idea] = []
+    for name, analysis in analyses.items():
+        for title, text, key in _suited(analysis, model.notable_measures(analysis)):
+            try:
+                measure = parse_measure(text)
+                check_fit(measure, [], analysis, model)
+            except InputError:
+                continue
+            is_taken = any(each.name == title for each in found)
+            found.append(
+                Idea(f"{title} ({name})" if is_taken else title, text, key, name, measure.unit(analysis.kind))
+            )
+    return found
+
+
+def measured(untried: list[Idea], analyses: Mapping[str, Analysis], model: Model) -> list[Idea]:
+    """With their present values, less those that do not exist or mean little for this circuit."""
+    questions = [Question(each.name, parse_measure(each.measure), each.analysis) for each in untried]
+    answers = answer(questions, analyses, model, [])
+    found = {}
+    for idea in untried:
+        values = answers.measures[idea.name]
+        if np.ndim(values):
+            best = int(np.argmin(values) if idea.key == "max" else np.argmax(values))
+            idea, values = idea._replace(at=float(f"{answers.sweeps[idea.analysis][best]:.6g}")), values[best]
+        if np.isfinite(values) and values > -500:
+            found[idea.name] = idea._replace(now=float(values))
+    gain = found["gain"].now if "gain" in found else None
+    is_loop = "phase margin" in found and (gain or 0) > _LOOP_GAIN_DB
+    unwanted = {"bandwidth"} if is_loop else {"phase margin", "unity-gain frequency"}
+    unwanted |= {"swing"} if "settling time" in found else {"overshoot"}
+    return [idea for name, idea in found.items() if name not in unwanted]
+
+
+def _suited(analysis: Analysis, notable: list[str]) -> list[tuple[str, str, str]]:
+    output = next((text for text in notable if text.startswith("v(")), "")
+    if analysis.kind == "ac" and any(text.startswith("s(") for text in notable):
+        return [("match", "db(s(1,1))", "max"), ("transmission", "db(s(2,1))", "min")]
+    return {
+        "op": [("output", output, "target")],
+        "dc": [("highest output", f"max({output})", "target")],
+        "ac": [
+            ("gain", f"max(db({output}))", "min"),
+            ("bandwidth", f"bandwidth({output})", "target"),
+            ("unity-gain frequency", f"unity_gain_frequency({output})", "min"),
+            ("phase margin", f"phase_margin({output})", "min"),
+        ],
+        "tran": [
+            ("overshoot", f"overshoot({output})", "max"),
+            ("settling time", f"settling_time({output})", "max"),
+            ("swing", f"pp({output})", "target"),
+        ],
+        "noise": [("noise", "onoise_total", "max")],
+    }[analysis.kind]
