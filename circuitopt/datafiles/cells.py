@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,8 +15,9 @@ from circuitopt.datafiles.numbers import (
     is_missing,
     looks_numeric,
     read_number,
+    suffix_of,
 )
-from circuitopt.errors import InputError, located, suggestion
+from circuitopt.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """`value`, `resolution` and `unit` raise an InputError with the cell's place if it holds no number."""
+    """`value` and `resolution` raise an InputError with the cell's place if it holds no number."""
 
     text: str
     column: Column
@@ -56,8 +56,8 @@ class Cell:
 
     @property
     def blank(self) -> bool:
-        """Empty, or a mark such as `n/a`."""
-        return is_missing(self.text)
+        """Empty, or a mark such as `n/a`. Never in a faulty row, where the value may be in another cell."""
+        return is_missing(self.text) and not self.row_fault
 
     @property
     def looks_numeric(self) -> bool:
@@ -66,33 +66,31 @@ class Cell:
     @property
     def value(self) -> float:
         """In SI. A prefix or unit in the cell overrides the header's."""
-        with self._number() as number:
-            return number.value() * self._scale(number)
+        return self._in_si(Number.value)
 
     @property
     def resolution(self) -> float:
         """What the last typed digit is worth, in SI: 1e-5 for `12.50 mV`."""
-        with self._number() as number:
-            return number.last_digit() * self._scale(number)
+        return self._in_si(Number.last_digit)
 
     @property
     def unit(self) -> str:
         """As typed in the cell, else in the header."""
-        with self._number() as number:
-            return number.suffix or self.column.unit
+        return suffix_of(self.text) or self.column.unit
 
-    def _scale(self, number: Number) -> float:
-        return 1.0 if number.suffix else header_scale(self.column.name, self.column.unit)
-
-    @contextmanager
-    def _number(self) -> Iterator[Number]:
+    def _in_si(self, amount: Callable[[Number], float]) -> float:
+        column = self.column
         if self.row_fault:
             raise InputError(self.row_fault, self.file, self.line)
-        in_frame = f", row {self.line}" if self.file is None and self.line else ""
-        with located(self.file, self.line, f"Column '{self.column.name}'{in_frame}"):
+        try:
             if self.blank:
                 raise InputError("the cell is empty. Fill it in, or remove its row.")
-            yield read_number(self.text, self.column.notation)
+            number = read_number(self.text, column.notation)
+            return amount(number) * (1.0 if number.suffix else header_scale(column.name, column.unit))
+        except InputError as error:
+            in_frame = f", row {self.line}" if self.file is None and self.line else ""
+            message = f"Column '{column.name}'{in_frame}: {error.message}"
+            raise InputError(message, self.file, self.line if self.file else None) from None
 
 
 @dataclass(frozen=True)

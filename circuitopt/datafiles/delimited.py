@@ -19,6 +19,7 @@ _ONE_COLUMN = "\0"
 _SEPARATORS = "\t;|,"  # a comma last: it may be the decimal mark of any of the others
 _SAMPLE_LINES = 300
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _WORD = re.compile(r'"[^"]*"|\S+(?: (?:\([^()\s]*\)|\[[^][\s]*\])(?!\S))?')
 
 
@@ -37,7 +38,7 @@ def split_lines(text: str) -> list[str]:
 
 def tidy(text: str) -> str:
     """A cell without stray spaces, or the wrappings that keep a spreadsheet from interpreting it."""
-    text = " ".join(text.split())
+    text = " ".join(text.translate(_WIDE_BRACKETS).split())
     if text.startswith("'") and text[1:].startswith((*FORMULA_MARKS, "'")):
         return text[1:]
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
@@ -45,9 +46,10 @@ def tidy(text: str) -> str:
 
 def split_text(text: str, path: Path) -> tuple[list[Record], str]:
     """The file's rows, and its separator."""
-    if "\0" in text.rstrip("\0"):
+    head = text[:4096].rstrip("\0")
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", head)) > len(head) / 20 + 1:
         raise InputError("This is not a text table. Save it as CSV or .xlsx.", path)
-    lines = split_lines(text.rstrip("\0"))
+    lines = split_lines(text.replace("\0", " "))
     if declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', lines[0], re.IGNORECASE):
         lines[0], separator = "", declared[1]
     else:
@@ -66,7 +68,8 @@ def _choose_separator(lines: list[str], path: Path) -> str:
     split = {each: sum(len(cells) > 1 for cells in rows[each]) for each in _SEPARATORS}
     enough = max(max(split.values()) / 2, min(2, len(lines)), 1)
     common = [each for each in _SEPARATORS if split[each] >= enough]
-    best = max([*common, _ONE_COLUMN, SPACES], key=lambda each: _numeric_digits(rows[each]))
+    last_resorts = [_ONE_COLUMN, SPACES] if any(len(cells) > 1 for cells in rows[SPACES]) else [_ONE_COLUMN]
+    best = max([*common, *last_resorts], key=lambda each: _numeric_digits(rows[each]))
     return _ONE_COLUMN if best == "," and _is_one_column_of_decimals(rows[","]) else best
 
 

@@ -10,11 +10,12 @@ from circuitopt.errors import InputError
 from circuitopt.units import parse_quantity, unit_scale
 
 _MISSING = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
-_MINUS_SIGNS = str.maketrans("−–‐‑", "----")
+_TO_ASCII = str.maketrans("−–‐‑－＋．，０１２３４５６７８９", "-----+.,0123456789")
 _SPELLING = re.compile(
     r"(?P<sign>[+-]?) ?(?P<digits>[.,]?\d[\d.,]*(?:[ '’]\d{3}(?!\d)[\d.,]*)*)"
     r"(?P<exponent>[eE][+-]?\d+)? ?(?P<suffix>.*)"
 )
+_PLAIN = re.compile(r"([+-]?)([0-9]+(?:\.[0-9]*)?)([eE][+-]?[0-9]+|)")  # most cells: read without ado
 _SHORT_SUFFIX = re.compile(r"[^\d\s,;|_.:+-]{0,12}|[pnuµμmkKMGRr]\d+\D{0,4}")
 _GROUPED = {
     decimal: re.compile(rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{decimal}]\d*)?")
@@ -37,7 +38,9 @@ def is_missing(text: str) -> bool:
 
 def looks_numeric(text: str) -> bool:
     """Whether this is a number under either decimal mark, perhaps with a unit after it."""
-    parts = _SPELLING.fullmatch(text.translate(_MINUS_SIGNS))
+    if _PLAIN.fullmatch(text):
+        return True
+    parts = _SPELLING.fullmatch(text.translate(_TO_ASCII))
     if parts is None or not _decimal_marks(parts["digits"]):
         return False
     suffix = parts["suffix"]
@@ -68,7 +71,9 @@ def infer_notation(texts: Iterable[str], otherwise: Notation) -> Notation:
     """Judge by those numbers that can be read in one way only, such as `0,5` or `1.234,5`."""
     marks, grouped = set(), False
     for text in texts:
-        if ("." in text or "," in text) and (parts := _SPELLING.fullmatch(text.translate(_MINUS_SIGNS))):
+        if "." in marks and _PLAIN.fullmatch(text):
+            continue
+        if ("." in text or "," in text) and (parts := _SPELLING.fullmatch(text.translate(_TO_ASCII))):
             possible = _decimal_marks(parts["digits"])
             if len(possible) == 1 and looks_numeric(text):
                 marks.add(possible)
@@ -104,8 +109,15 @@ def _one_in_last_place(text: str) -> str:
     return f"{before}1{after}"
 
 
+def suffix_of(text: str) -> str:
+    parts = _SPELLING.fullmatch(text.translate(_TO_ASCII))
+    return parts["suffix"] if parts else ""
+
+
 def read_number(text: str, notation: Notation) -> Number:
-    parts = _SPELLING.fullmatch(text.translate(_MINUS_SIGNS))
+    if notation.point == "decimal" and (plain := _PLAIN.fullmatch(text)):
+        return Number(plain[1], plain[2], plain[3], "")
+    parts = _SPELLING.fullmatch(text.translate(_TO_ASCII))
     marks = _decimal_marks(parts["digits"]) if parts else ""
     if parts is None or not marks:
         raise InputError(f"'{text}' is not a number. Write one such as 0.47, 4.7e-1 or 470m.")
@@ -141,7 +153,7 @@ def split_header(header: str) -> tuple[str, str]:
 
 def is_unit(text: str) -> bool:
     plain = text.removeprefix("1/")
-    return 0 < len(plain) <= 12 and not re.search(r"[\d.,]|^[eE/]", plain) and _is_suffix(_respelled(text))
+    return 0 < len(plain) <= 12 and not re.search(r"[\d\s.,]|^[eE/]", plain) and _is_suffix(_respelled(text))
 
 
 def header_scale(name: str, unit: str) -> float:

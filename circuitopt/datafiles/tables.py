@@ -15,7 +15,14 @@ from circuitopt.datafiles.cells import Column, Row, Table
 from circuitopt.datafiles.delimited import COMMENT_MARKS, FORMULA_MARKS, SPACES, Record, split_text, tidy
 from circuitopt.datafiles.header import find_header, is_units_row, row_units
 from circuitopt.datafiles.mdm import is_mdm, parse_mdm
-from circuitopt.datafiles.numbers import Notation, infer_notation, is_unit, looks_numeric, split_header
+from circuitopt.datafiles.numbers import (
+    Notation,
+    infer_notation,
+    is_missing,
+    is_unit,
+    looks_numeric,
+    split_header,
+)
 from circuitopt.datafiles.workbook import OLD_EXCEL_MARK, ZIP_MARK, read_sheets
 from circuitopt.errors import FilePath, InputError, with_place
 from circuitopt.textfiles import read_bytes, read_text, write_file
@@ -25,6 +32,7 @@ if TYPE_CHECKING:
 
 TableSource: TypeAlias = "FilePath | DataFrame"
 
+_SUMMARY = re.compile(r"(?i)(mean|average|avg|median|std|st(d|\.)? ?dev\.?|sigma|min|max|total|sum|count):?")
 _STORED = ""  # the separator of a workbook or a DataFrame, whose cells were never split from text
 
 
@@ -59,7 +67,7 @@ def _from_frame(frame: DataFrame) -> Table:
         for number, cells in enumerate(frame.itertuples(index=False, name=None), start=1)
     ]
     header = Record(0, [tidy(str(name)) for name in frame.columns])
-    return _assemble(header, [record for record in body if any(record.cells)], _STORED, None)
+    return _assemble(header, body, _STORED, None)
 
 
 def _from_workbook(sheets: dict[str, list[Record]], path: Path) -> Table:
@@ -101,6 +109,8 @@ def _from_records(records: Sequence[Record], separator: str, path: Path) -> Tabl
 def _assemble(header: Record, body: Sequence[Record], separator: str, path: Path | None) -> Table:
     width = max((i + 1 for i, name in enumerate(header.cells) if name), default=0)
     units = [""] * width
+    body = [record for record in body if not all(map(_is_filler, record.cells))]
+    body, warnings = _without_summaries(header, body, path)
     if len(body) > 1 and is_units_row(body[0]) and any(map(looks_numeric, body[1].cells)):
         units, body = row_units(body[0]) + units, body[1:]
     if not body or not width:
@@ -112,13 +122,33 @@ def _assemble(header: Record, body: Sequence[Record], separator: str, path: Path
     columns = _columns(header.cells[:width], units, rows, separator)
     _refuse_twins(columns, path, header.line or None)
     short = [each.line for each in body if 1 < len(each.cells) < width and separator not in (_STORED, SPACES)]
-    warnings = [
+    warnings += [
         with_place(
             f"This row has fewer cells than the header's {width}: the last are taken as blank.", path, line
         )
         for line in short[:5]
     ]
     return Table(path, header.line or None, columns, tuple(rows), tuple(warnings))
+
+
+def _is_filler(text: str) -> bool:
+    """Nothing, or a rule drawn across the table."""
+    return is_missing(text) or not text.strip("-=_`: ")
+
+
+def _without_summaries(
+    header: Record, body: Sequence[Record], path: Path | None
+) -> tuple[list[Record], list[str]]:
+    """Totals and means that a spreadsheet has added. A probe, though, may well be called `max`."""
+    data, warnings = [], []
+    for record in body:
+        if _SUMMARY.fullmatch(record.cells[0]) and header.cells[0].lower() != "probe":
+            warnings.append(
+                with_place(f"The row '{record.cells[0]}' is a summary: left out.", path, record.line)
+            )
+        else:
+            data.append(record)
+    return data, warnings
 
 
 def _row_fault(record: Record, width: int, separator: str) -> str:

@@ -219,7 +219,7 @@ class _Scanner:
         points, values = self.contents.points, lines[index][1]
         if self.contents.ports != 2 or not points or len(values) != _NOISE_NUMBERS:
             return False
-        is_continued = index + 1 < len(lines) and len(lines[index + 1][1]) % 2 == 0
+        is_continued = index + 1 < len(lines) and len(lines[index + 1][1]) == 4
         return values[0] <= points[-1][0] and not is_continued
 
     def _gather_noise(self, lines: list[_Line]) -> None:

@@ -16,7 +16,6 @@ from circuitopt.errors import InputError, suggestion, with_place
 _LABELS = r"(device|dut|sample|die|chip|part|unit|serial|name|label|file|id|no|nr|number|index|#|s/?n)"
 _BOOKKEEPING = r"(lot|wafer|site|batch|run|module|row|col|column|bin|date|die[ _]?[xy]|unnamed: \d+)"
 _NUMBERED = r"([ _]?(id|no\.?|nr\.?|number|name|#))?"
-_SUMMARIES = re.compile(r"(mean|average|avg|median|std|st\.? ?dev|sd|sigma|min|max|total|sum|count):?")
 _FIT_ERROR = "rms_error"
 _MOST_UNREADABLE = 0.1
 _LARGEST = 1e100  # its square, and the square of that, must not overflow
@@ -79,7 +78,7 @@ def _label_column(table: Table) -> Column | None:
     texts = [cell.text for cell in table.cells(first)]
     counts_rows = any(texts == [str(start + i) for i in range(len(texts))] for start in (0, 1))
     is_text = not any(cell.looks_numeric for cell in table.cells(first)) and len(set(texts)) > len(texts) / 2
-    # A single letter that counts 1, 2, 3 is more likely a tidy example than a serial number.
+    # A few values that happen to be 1, 2, 3 may be a parameter's.
     is_counter = counts_rows and (len(texts) >= 10 or not first.header)
     return first if len(table.columns) > 1 and (is_text or is_counter) else None
 
@@ -102,7 +101,7 @@ def _is_parameter(table: Table, column: Column, warnings: list[str]) -> bool:
     unread = [cell for cell in filled if not cell.looks_numeric]
     if not filled:
         warnings.append(with_place(f"Column '{column.name}' is empty: left out.", table.path))
-    elif numbers or re.match(r"[-+−]?\.?\d", unread[0].text):
+    elif numbers or re.match(r"\W{0,2}\d", unread[0].text):
         message = (
             f"Column '{column.name}' is left out: most of it is not numbers, such as '{unread[0].text}'."
         )
@@ -121,8 +120,6 @@ def _device_rows(
         name = row[label].text if label else ""
         if row.fault:
             cause = row.fault
-        elif _SUMMARIES.fullmatch(name.lower()):
-            cause = f"The row '{name}' is a summary, not a device."
         elif not any(row[column].looks_numeric for column in columns):
             cause = f"The row '{name or row.line}' has no values."
         else:
@@ -175,7 +172,7 @@ def _steps_with_unit(cells: Sequence[Cell]) -> bool:
 
 def _labels(table: Table, label: Column | None, warnings: list[str]) -> list[str]:
     if label is None:
-        return [str(number) for number in range(1, len(table.rows) + 1)]
+        return [str(place if table.path else row.line) for place, row in enumerate(table.rows, start=1)]
     texts = [cell.text for cell in table.cells(label)]
     if table.path is None:  # pandas turns whole numbers into floats at the first blank
         texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]

@@ -72,11 +72,8 @@ def _about_shapes(fits: Sequence[Fit], regular: np.ndarray) -> Iterator[str]:
     for fit in fits:
         values, name = fit.scale.values, fit.scale.parameter.name
         fails = _normality(values[regular]) < level
-        # A long tail may have been flagged away, leaving a rest that passes.
-        suspect = values[regular] if fails else values
-        known = suspect[np.isfinite(suspect)]
-        may_be_log = not fit.statistics.log_normal and (np.all(known > 0) or np.all(known < 0))
-        if may_be_log and _normality(known) < level and _normality(np.log(np.abs(known))) > 2 * _NOT_NORMAL:
+        # The flagged devices may be broken ones, or just the long tail.
+        if not fit.statistics.log_normal and any(_is_skewed(v, level) for v in (values[regular], values)):
             skewed.append(name)
         elif fails:
             other.append(name)
@@ -88,6 +85,14 @@ def _about_shapes(fits: Sequence[Fit], regular: np.ndarray) -> Iterator[str]:
             f"Not normal, even without the flagged devices: {listed(other)}. The model keeps the mean and "
             "spread, but not the shape: see the histograms before trusting its tails."
         )
+
+
+def _is_skewed(values: np.ndarray, level: float) -> bool:
+    """Whether the values are not normal, and their logarithms are."""
+    known = values[np.isfinite(values)]
+    if not (np.all(known > 0) or np.all(known < 0)):
+        return False
+    return _normality(known) < level and _normality(np.log(np.abs(known))) > _NOT_NORMAL
 
 
 def _normality(values: np.ndarray) -> float:

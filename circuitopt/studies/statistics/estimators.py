@@ -24,7 +24,11 @@ class Estimate(NamedTuple):
 
 def huber(values: np.ndarray, k: float) -> Estimate:
     mean = _huber_location(values, k)
-    return Estimate(mean, math.sqrt(_huber_location((values - mean) ** 2, k * k)))
+    return _without_rounding_noise(mean, math.sqrt(_huber_location((values - mean) ** 2, k * k)))
+
+
+def _without_rounding_noise(mean: float, std: float) -> Estimate:
+    return Estimate(float(mean), float(std) if std > 1e-12 * abs(mean) else 0.0)
 
 
 def _huber_location(values: np.ndarray, k: float) -> float:
@@ -48,7 +52,7 @@ def l1(values: np.ndarray) -> Estimate:
 
 def plain(values: np.ndarray) -> Estimate:
     offsets = values - values[0]  # so that a constant column gives exactly its value, and no spread
-    return Estimate(float(values[0] + offsets.mean()), float(offsets.std(ddof=min(1, len(values) - 1))))
+    return _without_rounding_noise(values[0] + offsets.mean(), offsets.std(ddof=min(1, len(values) - 1)))
 
 
 def unbiased(values: np.ndarray) -> Estimate:

@@ -11,6 +11,8 @@ from circuitopt.studies.statistics import estimators
 from circuitopt.studies.statistics.batch import Parameter
 from circuitopt.studies.statistics.estimators import Estimate
 
+_MOST_WITHOUT_LOGARITHM = 0.15  # a few such values are broken devices
+
 
 @dataclass(frozen=True)
 class ParameterStatistics:
@@ -46,8 +48,11 @@ class NormalScale:
     @classmethod
     def logarithmic(cls, parameter: Parameter) -> NormalScale:
         median = float(np.nanmedian(parameter.values))
-        if median == 0:
-            raise InputError(f"'{parameter.name}' has a median of zero, so it cannot be log-normal.")
+        known = parameter.values[np.isfinite(parameter.values)]
+        if np.mean(known * np.sign(median) <= 0) > _MOST_WITHOUT_LOGARITHM:
+            raise InputError(
+                f"'{parameter.name}' is often zero or of the other sign: it cannot be log-normal."
+            )
         return cls(parameter, median)
 
     @property

@@ -168,7 +168,7 @@ def _run_chart(axes: Axes, fit: Fit, flagged: np.ndarray) -> None:
 def _histogram(axes: Axes, fit: Fit, flagged: np.ndarray) -> None:
     shown = _chart_values(fit, 3.5 if fit.statistics.log_normal else 5)
     known = np.isfinite(shown)
-    edges = np.histogram_bin_edges(shown[known], min(40, max(6, round(2 * math.sqrt(known.sum())))))
+    edges = np.linspace(np.nanmin(shown), np.nanmax(shown), min(41, 5 + round(1.6 * math.sqrt(known.sum()))))
     regular = np.histogram(shown[known & ~flagged], edges)[0]
     axes.stairs(np.histogram(shown[known], edges)[0], edges, fill=True, color=BAD)
     axes.stairs(regular, edges, fill=True, color=MAIN)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from circuitopt.datafiles.cells import Cell, Column
+from circuitopt.datafiles.numbers import Notation, read_number
 from circuitopt.datafiles.statistical_model import StatisticalModel, write_model
 from circuitopt.datafiles.tables import TableSource, read_table, write_table
 from circuitopt.errors import InputError, located
@@ -64,8 +64,9 @@ def _thresholds(batch: Batch, given: Values | None) -> dict[str, float]:
 def _threshold(parameter: Parameter, given: float | str) -> float:
     """Read like a cell of its column; a percentage is of the column's median."""
     text = str(given).strip()
-    with located(None, subject="The threshold is unusable"):
-        k = Cell(text, Column(0, parameter.name, parameter.name, parameter.unit)).value
+    with located(None, subject=f"The threshold of {parameter.name}"):
+        number = read_number(text, Notation())
+        k = number.value() * (1.0 if number.suffix else parameter.scale)
     if text.endswith("%") and parameter.unit != "%":
         k *= abs(float(np.nanmedian(parameter.values)))
     if k <= 0:
@@ -89,9 +90,6 @@ def _estimate(batch: Batch, thresholds: Mapping[str, float], log_normal: set[str
     values = np.column_stack([scale.values for scale in scales])
     screening = screen(values, np.array([parameter.resolution for parameter in batch.parameters]))
     regular = screening.regular
-    for scale in scales:
-        if scale.median is not None and np.any(scale.parameter.values[regular] / scale.median <= 0):
-            raise InputError(f"'{scale.parameter.name}' reaches zero, so it cannot be log-normal.")
     fits = [
         fit_parameter(scale, regular, float(limit), thresholds.get(name))
         for name, scale, limit in zip(names, scales, screening.limits, strict=True)

@@ -11,8 +11,9 @@ correlated pairs, and all parameters together if there are devices enough. The s
 where the large one has none. Each kind may raise a false alarm in one clean table out of twenty.
 
 The regular devices are found by a forward search, so that broken ones cannot hide each other. It starts from
-the most central half, tightened by minimum-covariance-determinant steps, and admits the best-fitting devices
-a few at a time until none that is left passes. Nothing is random.
+the most central half, without those far off in any one parameter, tightened by minimum-covariance-determinant
+steps. It then admits the best-fitting devices a few at a time until none that is left passes. Nothing is
+random.
 """
 
 from __future__ import annotations
@@ -73,7 +74,7 @@ def _least_spread(column: np.ndarray, resolution: float) -> float:
     floor = max(resolution / 2, 1e-9 * abs(float(np.median(known))), 1e-100)
     differing = distances[distances > floor]
     is_common = max(2, len(known) / 10) < len(differing) <= len(known) * 0.6
-    return float(np.median(differing)) / 2 if is_common else floor
+    return float(np.median(differing)) if is_common else floor
 
 
 class _Search:
@@ -81,10 +82,11 @@ class _Search:
         self.z, self.floors = z, floors
         self.present = np.isfinite(z)
         varying = [int(j) for j in np.flatnonzero(np.nanmax(np.abs(z), axis=0) > 0)]
-        self.pairs = _strong_pairs(z)
         self.whole = [j for j in varying if self.present[:, j].mean() >= 0.75]
         level = _FALSE_ALARMS_PER_TABLE / len(z)
         self.single_level = level / max(len(varying), 1)
+        self.far_off = np.any([self._far_off(column) for column in range(z.shape[1])], axis=0)
+        self.pairs = _strong_pairs(z[~self.far_off])
         self.views = [_View([j], self.single_level) for j in varying]
         self.views += [_View([a, b], level / len(self.pairs)) for a, b, _ in self.pairs]
         if len(self.whole) > 1:
@@ -109,23 +111,39 @@ class _Search:
                 return regular
             regular[best[margins[best] >= 1]] = True
 
+    def _far_off(self, column: int) -> np.ndarray:
+        """A forward search in one parameter. What it leaves out has no part in the start of the whole one."""
+        values = self.z[:, column]
+        near = np.abs(values) <= np.nanmedian(np.abs(values))
+        while True:
+            wider = near | (np.abs(values - values[near].mean()) <= self.limit(column, near))
+            if np.array_equal(wider, near):
+                return self.present[:, column] & ~near
+            near = wider
+
     def _central_half(self) -> np.ndarray:
         count, width = len(self.z), len(self.whole)
         projections = [*self.z.T]
         for a, b, sign in self.pairs:
-            across = self.z[:, a] - sign * self.z[:, b]
-            least = max(math.sqrt(_RIDGE), self.floors[a], self.floors[b])
-            projections.append((across - np.nanmedian(across)) / max(median_spread(across), least))
+            across = np.where(self.far_off, np.nan, self.z[:, a] - sign * self.z[:, b])
+            if np.isfinite(across).any():
+                least = max(math.sqrt(_RIDGE), self.floors[a], self.floors[b])
+                projections.append((across - np.nanmedian(across)) / max(median_spread(across), least))
         extremes = np.nan_to_num(np.abs(projections)).max(axis=0)
         size = count // 2 + 1
-        central = _smallest(extremes, size)
+        central = self._nearest(extremes, size)
         if width > 1 and count >= 4 * width:
             filled = np.nan_to_num(self.z[:, self.whole])
             for _ in range(10):
                 offsets = filled - filled[central].mean(axis=0)
                 precision = self._precision(offsets[central], self.whole)
-                central = _smallest(((offsets @ precision) * offsets).sum(axis=1), size)
+                central = self._nearest(((offsets @ precision) * offsets).sum(axis=1), size)
         return central
+
+    def _nearest(self, distances: np.ndarray, count: int) -> np.ndarray:
+        chosen = np.zeros(len(distances), dtype=bool)
+        chosen[np.lexsort((distances, self.far_off))[:count]] = True
+        return chosen
 
     def _precision(self, offsets: np.ndarray, columns: list[int]) -> np.ndarray:
         covariance = offsets.T @ offsets / (len(offsets) - 1)
@@ -202,17 +220,14 @@ class _Search:
 
 def _strong_pairs(z: np.ndarray) -> list[tuple[int, int, float]]:
     """Each parameter with its closest partner and their correlation's sign, unless chance explains it."""
+    if len(z) < 5:
+        return []
     clipped = np.nan_to_num(z).clip(-2, 2)
+    clipped -= clipped.mean(axis=0)
     lengths = np.linalg.norm(clipped, axis=0).clip(min=1e-12)
     similarity = clipped.T @ clipped / np.outer(lengths, lengths)
     np.fill_diagonal(similarity, 0)
-    least = max(_STRONG_CORRELATION, math.tanh(3.5 / math.sqrt(max(len(z) - 3, 1e-3))))
+    least = max(_STRONG_CORRELATION, math.tanh(3.5 / math.sqrt(len(z) - 3)))
     partners = enumerate(map(int, np.argmax(np.abs(similarity), axis=1)))
     pairs = sorted({(min(a, b), max(a, b)) for a, b in partners if abs(similarity[a, b]) > least})
     return [(a, b, float(np.sign(similarity[a, b]))) for a, b in pairs]
-
-
-def _smallest(scores: np.ndarray, count: int) -> np.ndarray:
-    chosen = np.zeros(len(scores), dtype=bool)
-    chosen[np.argsort(scores, kind="stable")[:count]] = True
-    return chosen
