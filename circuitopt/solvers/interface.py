@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -54,6 +54,13 @@ class ErrorSource(Protocol):
         """The exact derivatives (m, n) at a point already evaluated; None if they are not finite."""
 
 
+class Estimate(NamedTuple):
+    """Rough derivatives (m, n) at `x`, left by an earlier search. A search from `x` may begin with them."""
+
+    x: np.ndarray
+    jacobian: np.ndarray
+
+
 @dataclass(frozen=True)
 class Search:
     """Make `norm` of the source's errors small, from `start`, within `lower` ≤ x ≤ `upper` (±inf allowed).
@@ -69,6 +76,7 @@ class Search:
     upper: np.ndarray
     seed: int = 0
     acceptable: float = -math.inf
+    estimate: Estimate | None = None
 
 
 @dataclass(frozen=True)
