@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -17,6 +17,7 @@ from circuitopt.expressions.tree import Reading, readings
 from circuitopt.netlist.circuit import GROUND, Circuit, Element, sets_voltage
 from circuitopt.netlist.dialects.translation import added, inner_node
 from circuitopt.netlist.files import Dialect, Files
+from circuitopt.netlist.groups import NodeGroups
 from circuitopt.netlist.names import ADDED_MARK
 from circuitopt.netlist.notes import Notes, listed
 from circuitopt.netlist.vocabulary import MODEL_KINDS
@@ -25,8 +26,6 @@ _UNCONNECTED = re.compile(r"(?:.*\.)?(?:nc_?\d+|unconnected-.*|\?)|.*[¥]\d*")
 _TIE_RESISTANCE = 1e9
 _LTSPICE_WINDING_RESISTANCE = 1e-3
 _SUGGESTION_CANDIDATES = 5000
-
-Link = Sequence[str]
 
 
 def checked(circuit: Circuit, files: Files, notes: Notes) -> Circuit:
@@ -87,42 +86,12 @@ def _can_control(control: Element, element: Element) -> bool:
     return control.kind == "L" if element.kind == "K" else sets_voltage(control)
 
 
-class _Groups:
-    """Union-find over nodes: on a power grid, many times quicker and smaller than a graph."""
-
-    def __init__(self) -> None:
-        self._parents: dict[str, str] = {}
-
-    def root(self, node: str) -> str:
-        parents, root = self._parents, node
-        while root in parents:
-            root = parents[root]
-        while node != root:
-            parents[node], node = root, parents[node]
-        return root
-
-    def join(self, links: Iterable[Link]) -> list[int]:
-        """Returns the indices of the links that close a loop."""
-        closing = []
-        for index, (first, second) in enumerate(links):
-            first, second = self.root(first), self.root(second)
-            if first == second:
-                closing.append(index)
-            else:
-                self._parents[second] = first
-        return closing
-
-    def apart_from_ground(self, nodes: Iterable[str]) -> list[str]:
-        ground = self.root(GROUND)
-        return [node for node in nodes if self.root(node) != ground]
-
-
 def _without_loops(circuit: Circuit, files: Files, notes: Notes) -> Circuit:
     # An RF port has its own series resistance.
     sources = [each for each in circuit.elements if each.kind in "VEHB" and sets_voltage(each)]
     sources = [each for each in sources if "portnum" not in each.parameters]
     branches = sources + [each for each in circuit.elements if each.kind == "L"]
-    closing = _Groups().join(each.nodes[:2] for each in branches)
+    closing = NodeGroups().join(each.nodes[:2] for each in branches)
     if not closing:
         return circuit
     if closing[0] < len(sources):
@@ -160,7 +129,7 @@ def _loop(branches: Sequence[Element], closing: int) -> str:
     return f"{names}, through node{'s' * (len(cycle) > 1)} {nodes}"
 
 
-def _conducting(element: Element) -> Iterator[Link]:
+def _conducting(element: Element) -> Iterator[Sequence[str]]:
     """The pairs of nodes between which a direct current meets a finite resistance."""
     kind, nodes = element.kind, element.nodes
     if kind == "A":
@@ -182,7 +151,7 @@ def _senses_itself(source: Element) -> bool:
 
 
 def _grounded(circuit: Circuit, notes: Notes) -> Circuit:
-    groups, elements = _Groups(), circuit.elements
+    groups, elements = NodeGroups(), circuit.elements
     groups.join([each.nodes for each in elements if each.kind == "R"])
     groups.join(link for each in elements if each.kind not in "RIC" for link in _conducting(each))
     without_dc = groups.apart_from_ground(circuit.nodes)
@@ -222,7 +191,7 @@ def _spare_nodes(circuit: Circuit, candidates: list[str]) -> dict[str, Element]:
 
 
 def _warn_of_loose_ends(circuit: Circuit, notes: Notes) -> None:
-    counts = Counter([node for element in circuit.elements for node in element.nodes])
+    counts = Counter(circuit.nodes)
     counts.update(
         node
         for each in circuit.elements

@@ -6,9 +6,12 @@ carries its instance's path: node `x1.mid`, element `X1.R2`, parameter `x1.gain`
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from circuitopt.expressions.evaluation import evaluate
@@ -125,9 +128,9 @@ class Circuit:
         return {element.name.lower(): position for position, element in enumerate(self.elements)}
 
     @cached_property
-    def nodes(self) -> Mapping[str, None]:
-        """Every node, ground included, in order of appearance."""
-        return dict.fromkeys([node for element in self.elements for node in element.nodes])
+    def nodes(self) -> Mapping[str, int]:
+        """Every node, ground included, in order of appearance, with its number of connections."""
+        return dict(Counter(chain.from_iterable(map(attrgetter("nodes"), self.elements))))
 
     def number(self, value: Value) -> float:
         return value if isinstance(value, float) else float(evaluate(value, self.numbers.__getitem__))

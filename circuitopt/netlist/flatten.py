@@ -20,9 +20,9 @@ from circuitopt.netlist.parsing.models import ModelTable
 from circuitopt.netlist.scope import Instance, Scope, missing_files
 
 # Nearly every line of a huge deck is a name, two nodes and a number. An M may need a warning, so is not here.
-_NODE = r"""([^\s,=(){}'"]+)"""
+_NODE = r"""([^\x00- \x7f-\U0010ffff,=(){}'"]++)"""
 _PLAIN = re.compile(
-    rf"([RCLVIrclvi]\S*)\s+{_NODE}\s+{_NODE}\s+(?:([-+]?[0-9.]+(?:[eE][-+]?[0-9]{{1,2}})?)|([0-9.]+[fpnumkKgG]))"
+    rf"([RCLVIrclvi]\S*+)\s++{_NODE}\s++{_NODE}\s++(?:([-+]?[0-9.]++(?:[eE][-+]?[0-9]{{1,2}})?)|([0-9.]+[fpnumkKgG]))"
 )
 _LONGEST_PLAIN = 300
 _MULTIPLIED = "RCLIGFBDQJMZ"

@@ -86,5 +86,9 @@ def _collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # This makes them old at once, which spares the next collections the same search.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()

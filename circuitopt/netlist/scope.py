@@ -68,6 +68,20 @@ class Instance(NamedTuple):
     given: dict[str, Assignment]
 
 
+class _Nodes(dict[str, str]):
+    """The flat name of each node, by any spelling. All of a node's elements share the one string."""
+
+    def __init__(self, prefix: str, global_nodes: frozenset[str], pins: Mapping[str, str]) -> None:
+        super().__init__({GROUND: GROUND, "gnd": GROUND, **pins})
+        self._prefix, self._global_nodes = prefix, global_nodes
+
+    def __missing__(self, spelled: str) -> str:
+        name = spelled.lower()
+        is_global = not self._prefix or name in self._global_nodes or name.startswith("$g_")
+        node = self[spelled] = self.setdefault(name, name if is_global else self._prefix + name)
+        return node
+
+
 class Scope:
     """`path` is `X1.X2.` as spelled, and `blocks` are its own block and the branches that it takes."""
 
@@ -81,16 +95,9 @@ class Scope:
         self.assignments: dict[str, Assignment] = dict(call.subcircuit.header[1]) if call else {}
         self.declared = set(self.assignments)
         self._functions: dict[str, Definition] = call.caller._functions if call else {}
-        self._nodes = {GROUND: GROUND, "gnd": GROUND, **(pins or {})}
+        self.node = _Nodes(self.prefix, space.deck.global_nodes, pins or {}).__getitem__
         self._meanings: dict[str, Expression | InputError] = {}
         self._values: dict[str, Value] = {}
-
-    def node(self, name: str) -> str:
-        name = name.lower()
-        if (node := self._nodes.get(name)) is None:
-            is_global = not self.call or name in self.space.deck.global_nodes or name.startswith("$g_")
-            node = self._nodes[name] = name if is_global else self.prefix + name
-        return node
 
     def homes(self) -> Iterator[tuple[Scope, Block]]:
         """Where to look for a model or a subcircuit, nearest first."""
