@@ -14,7 +14,7 @@ RUNNABLE = """
     ng_cheby_ports ng_controlled_sources ng_diffpair ng_global_nodes ng_lib_sections ng_lowpass ng_mosamp
     ng_rc_bandpass ng_res_array ng_sparam_subckt ng_three_stage_opamp ng_transformers ng_twin_t_param
     ng_vbic_ce_amp ps_opamp_1pole ps_opamp_level2 ps_resistor_net xs_sc_integrator
-""".split()
+""".split()  # noqa: SIM905
 MISSING_MODELS = {
     "lt_err_missing_lib": "AD549|level2",
     "ng_err_missing_include": "1N4148|1N5919",

@@ -46,8 +46,8 @@ def test_values_may_be_expressions():
 
 @pytest.mark.parametrize(
     "line",
-    ["ac dec 10 1 1k", "ac dec 3 1 99.9", "ac dec 7 3.3 41k", "ac oct 2 1 7", "ac oct 1 1 7.99", "ac lin 7 0 5",
-     "dc v1 0 1 0.1", "dc v1 0 1 0.3", "dc v1 1 -1 -0.4", "noise v(out) v1 dec 3 1 50",
+    ["ac dec 10 1 1k", "ac dec 3 1 99.9", "ac dec 7 3.3 41k", "ac oct 2 1 7", "ac oct 1 1 7.99",
+     "ac lin 7 0 5", "dc v1 0 1 0.1", "dc v1 0 1 0.3", "dc v1 1 -1 -0.4", "noise v(out) v1 dec 3 1 50",
      "noise v(out) v1 dec 3 1 99.9"],
 )  # fmt: skip
 def test_the_grid_is_ngspices(line):
@@ -102,10 +102,10 @@ def test_bad_lines_say_what_is_wrong(line, message):
         parse_analysis(line)
 
 
-WORDS = "dec oct lin list param uic v1 v(a) 0 1 -1 2.5 10 1k 1e-300 1e300 { '".split()
+WORDS = "dec oct lin list param uic v1 v(a) 0 1 -1 2.5 10 1k 1e-300 1e300 { '"
 
 
-@given(st.sampled_from(list(LINES)), st.integers(1, 8), st.lists(st.sampled_from(WORDS), max_size=2))
+@given(st.sampled_from(list(LINES)), st.integers(1, 8), st.lists(st.sampled_from(WORDS.split()), max_size=2))
 def test_a_mangled_line_is_read_or_refused(line, place, words):
     tokens = line.split()
     tokens[place : place + 1] = words

@@ -13,16 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitopt.models.ngspice.cards import number
-from circuitopt.models.ngspice.messages import Outcome, SimulationFailed, Vectors
+from circuitopt.models.ngspice.complaints import failure
+from circuitopt.models.ngspice.messages import Outcome, Vectors
 from circuitopt.netlist.analysis import Analysis, Times
 from circuitopt.netlist.sweep import SAME_POINT
 
 _SCALES = ("frequency", "v-sweep", "i-sweep", "res-sweep", "temp-sweep")
 _LONGEST_GAP = 8
 _NOISE_TOTALS = {"onoise_total": "onoise_spectrum", "inoise_total": "inoise_spectrum"}
-_ROUTINE = ("Note:", "Trying gmin", "Supplies reduced", "Warning: Further", "Checking param", "Reference val")
-_SERIOUS = ("error", "fatal", "singular", "too small", "doanalyses", "can't", "could not", "unable")
-_QUOTED_LINES = 6
 
 
 class Run(NamedTuple):
@@ -44,12 +42,11 @@ def frequency_runs(analysis: Analysis, ends: str = "") -> list[Run]:
     kind, sweep = analysis.kind, analysis.sweep
     head = f"{kind} {ends}".strip()
     own = replace(analysis, extra=()).grid()
+    extra = [_linear(head, kind, *stretch) for stretch in _even_stretches(np.array(analysis.extra))]
     if sweep is None or sweep.spacing not in ("dec", "oct") or len(own) < 3:
-        stretches = [*_even_stretches(own), *_even_stretches(np.array(analysis.extra))]
-        return [_linear(head, kind, *stretch) for stretch in stretches]
+        return [*(_linear(head, kind, *stretch) for stretch in _even_stretches(own)), *extra]
     # A hair over, so that rounding in ngspice cannot cost the last interval.
     command = f"{head} {sweep.spacing} {sweep.count} {number(own[0])} {number(own[-1] * (1 + 1e-13))}"
-    extra = [_linear(head, kind, *stretch) for stretch in _even_stretches(np.array(analysis.extra))]
     return [Run(command, kind, own, np.arange(len(own))), *extra]
 
 
@@ -144,7 +141,7 @@ def _transient(run: Run, outcome: Outcome, wanted: Collection[str]) -> tuple[np.
 
 
 def _shortfall(plot: Vectors, wanted: Collection[str]) -> str:
-    absent = [name for name in wanted if name not in plot]
+    absent = [name for name in wanted if len(plot.get(name, ())) == 0]
     return f"It gave no values for {absent[0]}." if plot and absent else "It did not finish the analysis."
 
 
@@ -153,15 +150,3 @@ def _finite(vectors: Vectors, outcome: Outcome) -> Vectors:
         if not np.isfinite(vector).all():
             raise failure(outcome, f"Its values for {name} are not finite.")
     return vectors
-
-
-def failure(outcome: Outcome, symptom: str) -> SimulationFailed:
-    """In ngspice's own words from its first serious complaint on, or else by the symptom."""
-    lines = [line for line in outcome.log if line and not line.startswith(_ROUTINE)]
-    serious = [index for index, line in enumerate(lines) if any(mark in line.lower() for mark in _SERIOUS)]
-    if not serious:
-        return SimulationFailed(" ".join([f"ngspice failed. {symptom}", *lines[-_QUOTED_LINES:]]))
-    quoted = [line for line in lines[serious[0] :] if "step failed" not in line and "stepping" not in line]
-    if len(quoted) > _QUOTED_LINES:
-        quoted = [*quoted[: _QUOTED_LINES - 2], *quoted[-2:]]
-    return SimulationFailed("ngspice: " + " / ".join(" ".join(line.split())[:300] for line in quoted))

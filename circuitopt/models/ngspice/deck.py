@@ -55,7 +55,9 @@ class Deck:
         self._saves = [f".save {vector}" for vector in saved]
         varied = set(variation.elements)
         self._elements = [
-            "" if position in varied else self._element(element, circuit.numbers)
+            ""
+            if position in varied
+            else self._element(resolved_element(element, circuit.numbers), circuit.numbers)
             for position, element in enumerate(circuit.elements)
         ]
         bins = {name for family in symbols.bins.values() for name in family}
@@ -78,7 +80,6 @@ class Deck:
         return "\n".join([*lines, *self._directives(changes.numbers), *self._saves, ".end"])
 
     def _element(self, element: Element, numbers: Mapping[str, Any]) -> str:
-        element = resolved_element(element, numbers)
         name = element.name.lower()
         if element.name in self._ports:
             # ngspice wants its ports numbered without a gap, and crashes on one that has no impedance.

@@ -33,18 +33,22 @@ class Sweeping(NamedTuple):
 
 
 class Part(NamedTuple):
-    """One request's share. Its sweeps go by the port that is driven; None is the circuit's own sources."""
+    """One request's share. Its sweeps go by the port that is driven; None is the circuit's own sources.
+
+    `variation` takes the simulator's values and then, in a `dc`, the held values and the swept one.
+    """
 
     request: Request
     needs: Needs
     sweeps: dict[str | None, Sweeping]
+    variation: Variation
 
 
 class Plan:
     def __init__(self, circuit: Circuit, names: Sequence[str], requests: Sequence[Request]) -> None:
         self._circuit, self._names = circuit, list(names)
         self.symbols = Symbols(circuit)
-        self.variation = Variation(circuit, names)
+        self._variation = Variation(circuit, names)
         self._operating_point = self._shared_operating_point(requests)
         self.parts = [self._part(request) for request in requests]
         self._commands: dict[Variant, dict[str, None]] = defaultdict(dict)
@@ -65,9 +69,15 @@ class Plan:
         own = has_branch(self._circuit.elements[self._circuit.positions[element]])
         return f"{self.symbols.elements[element] if own else self.symbols.ammeter(element)}#branch"
 
-    def _deck(self, held: tuple[str, ...], driven: str | None) -> Deck:
+    def quantity(self, element: str, keyword: str) -> str:
+        return f"@{self.symbols.elements[element]}[{keyword}]"
+
+    def _varying(self, more: Sequence[str]) -> Variation:
         # Of two values for one name, the later counts.
-        variation = Variation(self._circuit, [*self._names, *held]) if held else self.variation
+        return Variation(self._circuit, [*self._names, *more]) if more else self._variation
+
+    def _deck(self, held: tuple[str, ...], driven: str | None) -> Deck:
+        variation = self._varying(held)
         currents = {name: None for part in self.parts for name in part.needs.currents}
         saved = [name for part in self.parts for sweep in part.sweeps.values() for name in sweep.vectors]
         # A plot with nothing saved in it looks like a failure.
@@ -85,17 +95,21 @@ class Plan:
             needs.add(probe)
         sweeps: dict[str | None, Sweeping] = {}
         own = [*self._voltages(needs.nodes), *map(self.current, needs.currents), *needs.noise]
+        own += [self.quantity(*each) for each in needs.quantities.values()]
         if own or not needs.columns:
-            sweeps[None] = Sweeping(self._runs(analysis), own)
+            sweeps[None] = Sweeping(self._runs(analysis, needs), own)
         for port, nodes in needs.columns.items():
             runs = [(Variant(driven=port), run) for run in commands.frequency_runs(analysis)]
             sweeps[port] = Sweeping(runs, self._voltages(nodes))
-        return Part(request, needs, sweeps)
+        swept = [*(name for name, _ in analysis.held), analysis.source] if analysis.kind == "dc" else []
+        return Part(
+            request, needs, sweeps, self._varying([swept_name(self._circuit, name) for name in swept])
+        )
 
     def _voltages(self, nodes: Iterable[str]) -> list[str]:
         return [self.symbols.nodes[node] for node in nodes if node != GROUND]
 
-    def _runs(self, analysis: Analysis) -> list[tuple[Variant, Run]]:
+    def _runs(self, analysis: Analysis, needs: Needs) -> list[tuple[Variant, Run]]:
         if analysis.kind == "dc":
             return self._dc_runs(analysis)
         if analysis.kind == "noise":
@@ -107,7 +121,7 @@ class Plan:
         if analysis.times is not None:
             return [(Variant(), commands.transient_run(analysis.times))]
         if analysis.kind == "op":
-            return [(Variant(), self._operating_point)]
+            return [(Variant(), commands.operating_point() if needs.quantities else self._operating_point)]
         return [(Variant(), run) for run in commands.frequency_runs(analysis)]
 
     def _shared_operating_point(self, requests: Sequence[Request]) -> Run:

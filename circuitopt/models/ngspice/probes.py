@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
@@ -17,6 +18,7 @@ from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import GROUND, Circuit, Element, Measurement, resolved
 from circuitopt.netlist.names import locate
 
+_QUANTITY = re.compile(r"@(.+)\[([a-z0-9_]+)\]")
 _DEFAULT_IMPEDANCE = 50.0
 _SUGGESTION_CANDIDATES = 5000
 
@@ -73,13 +75,15 @@ def impedance_of(port: Element) -> Any:
 class Needs:
     """All that one analysis must give for its probes, those of their `.meas` lines included.
 
-    `columns` holds the nodes to keep while a port is driven, by that port's name.
+    `columns` holds the nodes to keep while a port is driven, by that port's name. `quantities` holds the
+    element and the keyword of each name such as `@m1[gm]`.
     """
 
     def __init__(self, circuit: Circuit, kind: str) -> None:
         self._circuit, self._kind = circuit, kind
         self.nodes: dict[str, None] = {}
         self.currents: dict[str, None] = {}
+        self.quantities: dict[str, tuple[str, str]] = {}
         self.noise: dict[str, None] = {}
         self.columns: dict[str, dict[str, None]] = {}
         self.measurements: dict[str, tuple[Meas, Measurement]] = {}
@@ -102,12 +106,20 @@ class Needs:
         else:
             self._add_scattering(*names)
 
-    def _add_current(self, name: str) -> None:
+    def _element(self, name: str) -> Element:
         elements, position = self._circuit.elements, self._circuit.positions.get(name.lower())
         if position is None:
             nearest = _nearest(name, (element.name for element in elements))
             raise InputError(f"The netlist has no element '{name}'.{nearest}")
-        if elements[position].kind in "AK":
+        return elements[position]
+
+    def _add_quantity(self, name: str, element: str, keyword: str) -> None:
+        if self._kind in ("ac", "noise"):
+            raise InputError(f"{name} comes from an op, dc or tran analysis, not from {self._kind}.")
+        self.quantities[name] = self._element(element).name.lower(), keyword
+
+    def _add_current(self, name: str) -> None:
+        if self._element(name).kind in "AK":
             raise InputError(f"{name} has no single current. Put a 0 V source in the wire, and name that.")
         self.currents[name.lower()] = None
 
@@ -126,7 +138,9 @@ class Needs:
         fitting = [each for each in named if each.analysis.replace("sp", "ac") in (self._kind, "")]
         if name in circuit.parameters:
             return
-        if fitting:
+        if quantity := _QUANTITY.fullmatch(name):
+            self._add_quantity(name, quantity[1], quantity[2])
+        elif fitting:
             self._add_measurement(name, fitting[-1])
         elif self._kind == "noise" and name in NOISE_RESULTS:
             self.noise[NOISE_RESULTS[name]] = None

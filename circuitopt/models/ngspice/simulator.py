@@ -13,7 +13,7 @@ import numpy as np
 
 from circuitopt.errors import InputError
 from circuitopt.models.interface import Batch, Failure, Request, Simulated, Trace
-from circuitopt.models.ngspice.commands import failure
+from circuitopt.models.ngspice.complaints import failure
 from circuitopt.models.ngspice.library import find_library
 from circuitopt.models.ngspice.messages import Outcome, SimulationFailed
 from circuitopt.models.ngspice.plan import Plan, Variant

@@ -27,7 +27,7 @@ class Observation:
         self, plan: Plan, part: Part, values: list[float], outcomes: Mapping[tuple[Variant, str], Outcome]
     ) -> None:
         self._plan, self._part, self._values = plan, part, values
-        self._circuit = plan.variation.circuit
+        self._circuit = part.variation.circuit
         self._vectors: dict[str | None, Vectors] = {}
         self._measured: dict[str, float] = {}
         for driven, (runs, wanted) in part.sweeps.items():
@@ -40,7 +40,9 @@ class Observation:
 
     @cached_property
     def _changes(self) -> Changes:
-        return self._plan.variation.at(self._values)
+        analysis = self._part.request.analysis
+        swept = [*(value for _, value in analysis.held), self._sweep] if analysis.kind == "dc" else []
+        return self._part.variation.at([*self._values, *swept])
 
     def _observe(self, probe: Probe) -> Any:
         names = [name.lower() for name in probe.names]
@@ -78,10 +80,12 @@ class Observation:
                 results = Results(analysis.kind, self._sweep, self._observe, descending)
                 self._measured[name] = Measuring(meas, results, line.foreign).value()
             return self._measured[name]
+        if name in needs.quantities:
+            return self._vectors[None][self._plan.quantity(*needs.quantities[name])]
         if NOISE_RESULTS.get(name) in needs.noise:
             return self._vectors[None][NOISE_RESULTS[name]]
         if locate(self._circuit, name):
-            return float(self._changes.value(name))
+            return self._changes.value(name)
         if name in SWEEP_NAMES:
             return self._sweep
         raise KeyError(name)

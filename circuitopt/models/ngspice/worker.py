@@ -13,7 +13,6 @@ import shutil
 import sys
 import threading
 import time
-from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
@@ -33,7 +32,7 @@ class Ngspice(NgSpiceShared):
 
     def __init__(self, library: str) -> None:
         self._library = library
-        self._log: deque[bytes] = deque(maxlen=_LOG_LINES)
+        self._log: list[bytes] = []
         self._spent = False
         super().__init__()
 
@@ -57,10 +56,11 @@ class Ngspice(NgSpiceShared):
             Path(name).write_bytes(content)
         self._log.clear()
         self._load(job.deck)
+        loading = self._take_complaints()
         outcomes = []
         for command in job.commands:
             self._command(command)
-            outcome = Outcome({} if self._spent else self._plots(), self._take_complaints())
+            outcome = Outcome({} if self._spent else self._plots(), loading + self._take_complaints())
             outcomes.append(outcome)
             self._command("destroy all")
             if outcome.aborted:
@@ -91,9 +91,12 @@ class Ngspice(NgSpiceShared):
     def _take_complaints(self) -> list[str]:
         lines = [line for line in self._log if line.startswith(b"stderr") or b"rror" in line]
         self._log.clear()
-        return [line.partition(b" ")[2].decode(errors="replace").strip() for line in dict.fromkeys(lines)]
+        return [line.partition(b" ")[2].decode(errors="replace").strip() for line in lines]
 
     def _hear(self, text: Any, *context: object) -> int:
+        # Cutting out the middle keeps both the first cause and the last word.
+        if len(self._log) == _LOG_LINES:
+            del self._log[_LOG_LINES // 2]
         self._log.append(ffi.string(text))
         return 0
 

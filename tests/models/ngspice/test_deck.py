@@ -18,7 +18,7 @@ DEVICES = {
     "bjt": "Q1 in a out 0 q area=2 ic=0.6,1\n.model q npn(bf=80 cjs=1p)",
     "jfet": "J1 in a out j\n.model j njf(vto=-2 beta=1m)",
     "mesfet": "Z1 in a out z\n.model z nmf(vto=-1)",
-    "mosfet": "M1 in a out 0 n w=20 l=1 m=2\n.model n nmos(level=54 version=4.8.1 vth0=0.2)\n.options scale=1u",
+    "mosfet": "M1 in a out 0 n w=20 l=1 m=2\n.model n nmos(level=54 vth0=0.2)\n.options scale=1u",
     "power mosfet": "M1 in a out p\n.model p vdmos(nchan vto=0.3 kp=1 cgs=1n)",
     "switches": "S1 a out in 0 s on\nW1 a 0 V1 w off\n.model s sw(vt=0.8 vh=0.1 ron=5)\n.model w csw(it=1)",
     "line": "T1 a 0 out 0 z0=75 td=100n",
@@ -32,7 +32,7 @@ DEVICES = {
     "polynomial": "E1 out 0 poly(2) in 0 a 0 0.1 1 2 0.5\nRa a 0 1k",
     "code models": "A1 [a in] %vd(out 0) s\n.model s summer(in_gain=[2 -0.5] out_offset=0.1)",
     "laplace": "A1 a out f\n.model f s_xfer(num_coeff=[1] den_coeff=[1e-7 1] int_ic=[0])",
-    "digital": "A1 [a] [x] adc\nA2 ~x y buf\nA3 [y] [out] dac\n.model adc adc_bridge(in_low=0.7 in_high=0.7)\n"
+    "digital": "A1 [a] [x] adc\nA2 ~x y buf\nA3 [y] [out] dac\n.model adc adc_bridge(in_low=.7 in_high=.7)\n"
     ".model buf d_buffer\n.model dac dac_bridge(out_high=3)",
     "waveforms": "V2 b 0 pwl(0 0 0.3u 1 0.6u 0) r=0 td=0.1u\nI1 0 out exp(0 1m 0.1u 0.2u 1u 0.2u) m=2\n"
     "V3 c b sffm(0 1 2meg 1 0.5meg)\nRb c out 1k\nRa a out 1k",
@@ -87,7 +87,7 @@ def test_a_behaviour_follows_its_parameters_and_reads_any_current():
 def test_only_the_bins_in_use_are_loaded():
     edges = np.arange(1, 12)
     bins = "".join(
-        f".model nch.{low} nmos level=54 version=4.8.1 lmin=0.1u lmax=9u wmin={low}u wmax={low + 1}u vth0={low / 20}\n"
+        f".model nch.{low} nmos level=54 lmin=0.1u lmax=9u wmin={low}u wmax={low + 1}u vth0={low / 20}\n"
         for low in edges
     )
     text = "V1 d 0 1\nM1 d d 0 0 nch l=1u w={}\n" + bins

@@ -34,7 +34,7 @@ AS_IN_NGSPICE = {
         "WHEN vdb(out)=-3",
         "MAX vm(out) FROM=100 TO=1k",
     ]),
-    "dc v1 1 -1 -0.01": (RC, ["WHEN v(out)=0.255 FALL=1", "FIND v(out) AT=-0.3", "MAX v(out) FROM=-0.5 TO=0.501"]),
+    "dc v1 1 -1 -0.01": (RC, ["WHEN v(out)=.255 FALL=1", "FIND v(in) AT=-.3", "MAX v(out) FROM=-1 TO=.501"]),
 }  # fmt: skip
 
 
@@ -110,10 +110,10 @@ def test_a_bad_line_is_refused_with_its_place_but_only_when_it_is_used(form, mes
         simulator_of(f"{RC}.meas {form}", "tran 1u 1m", "x")
 
 
-WORDS = "find when trig targ max param at val td rise cross last from to v(a) = 1m ( ) ' + x".split()
+WORDS = "find when trig targ max param at val td rise cross last from to v(a) = 1m ( ) ' + x"
 
 
-@given(st.lists(st.sampled_from(WORDS), max_size=9))
+@given(st.lists(st.sampled_from(WORDS.split()), max_size=9))
 def test_a_mangled_line_is_read_or_refused(words):
     try:
         meas = parse_meas(" ".join(words))

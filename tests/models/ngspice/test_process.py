@@ -154,7 +154,7 @@ def test_no_spiceinit_is_read_and_nothing_is_left_in_the_working_folder(tmp_path
     (outcome,) = worker.run(Job(deck, ["op"]), 30)
     worker.close()
     assert outcome.plots["op"]["a"] == 1
-    assert os.listdir() == [".spiceinit"]
+    assert [path.name for path in tmp_path.iterdir()] == [".spiceinit"]
 
 
 def test_the_setting_is_the_only_place_looked_at(monkeypatch, tmp_path):

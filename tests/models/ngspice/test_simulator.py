@@ -97,6 +97,22 @@ def test_dc_sweeps(line, expected):
     assert_allclose(voltage, expected(sweep), rtol=1e-9, atol=1e-15 * sweep[-1])
 
 
+def test_a_swept_parameter_and_what_follows_from_it_are_signals():
+    sweep, twice, fixed = simulated(DIVIDER + "\n.param twice={2*top}", "dc top 1k 3k 1k", "twice", "r2")
+    assert_array_equal(twice, 2 * sweep)
+    assert fixed == 1e3
+
+
+@pytest.mark.parametrize("line", ["op", "dc vcc 5 12 1", "tran 1u 20u"])
+def test_a_devices_own_quantities(line):
+    probes = (probe("@Q1[gm]"), probe("i(q1)"))
+    requests = [Request(parse_analysis(line), probes), Request(parse_analysis("ac lin 1 1 1"), ())]
+    batch = NgspiceSimulator(model_of(AMPLIFIER).circuit, [], requests).run(np.empty((1, 0)))
+    slope, current = batch.simulated[0].traces[0].signals.values()
+    assert_allclose(slope, current / 0.025865, rtol=0.02)
+    assert "@Q1[gain]" in cause_of(AMPLIFIER, line, "@q1[gain]")
+
+
 def test_a_temperature_sweep_reaches_parameters():
     sweep, voltage = simulated("I1 0 a 1\nR1 a 0 {100+temp}", "dc temp 0 50 25", "v(a)")
     assert_allclose(voltage, 100 + sweep)
@@ -169,7 +185,8 @@ def test_a_lone_port_without_an_impedance_has_50_ohms():
 
 
 def test_every_kind_of_name_can_vary_together():
-    text = ".param drive=1m\nI1 0 a {drive}\nD1 a b dio\nR1 b 0 1\n.model dio d(is=1e-14 tnom=27)\n.options reltol=1e-9"
+    text = ".param drive=1m\nI1 0 a {drive}\nD1 a b dio\nR1 b 0 1\n"
+    text += ".model dio d(is=1e-14 tnom=27)\n.options reltol=1e-9"
     names = ["drive", "R1", "D1.area", "dio.n", "temp", "dio.tnom"]
     rows = np.array([[1e-3, 10, 1, 1, 27, 27], [5e-3, 47, 3, 1.5, 85, 85]])
     trace = only_trace(simulator_of(text, "op", "v(a)", "drive", names=names).run(rows))
