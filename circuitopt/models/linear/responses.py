@@ -6,6 +6,7 @@ The work is cut into pieces that fit the cache, so memory does not grow with the
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,7 @@ class Responder:
 
     def __call__(self, values: np.ndarray, derivatives: bool) -> Responses:
         """`values` is (row, name)."""
+        _keep_freed_memory()
         shape = (len(self._outputs), self._on.shape[1], len(values), len(self._s))
         slopes = np.empty((values.shape[1], *shape), self._s.dtype) if derivatives else None
         responses = Responses(np.empty(shape, self._s.dtype), slopes, np.empty(shape[2:], bool))
@@ -164,6 +166,15 @@ class Responder:
             return None
         chosen = np.unique(np.linspace(0, len(self._s) - 1, _SAMPLE_POINTS).round().astype(int))
         return self._weights(nominal[:, None, None], self._s[chosen])[:, 0]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each piece's arrays back to the system, whose page faults dwarf the work.
+
+    It keeps up to twice the largest block that it has ever freed. This one is never touched.
+    """
+    np.empty(16 * 2**20, np.uint8)
 
 
 def _slices(length: int, step: int) -> Iterator[slice]:
