@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from circuitopt.expressions.tree import readings
+from circuitopt.models.ngspice.bins import Bins
 from circuitopt.models.ngspice.cards import Cards, number, word
 from circuitopt.models.ngspice.probes import impedance_of, ports_of
 from circuitopt.models.ngspice.symbols import Symbols
@@ -13,12 +14,13 @@ from circuitopt.netlist.circuit import (
     GROUND,
     TEMPERATURE,
     Circuit,
+    DeviceModel,
     Element,
     resolved,
     resolved_element,
     resolved_model,
 )
-from circuitopt.netlist.variation import Changes, Variation
+from circuitopt.netlist.variation import Variation
 
 # The options that change a result. ngspice would make a variable of any other, and some name files.
 _OPTIONS = frozenset({
@@ -29,7 +31,6 @@ _OPTIONS = frozenset({
     "noopiter", "oldlimit", "pivrel", "pivtol", "ramptime", "reldv", "reltol", "rseries", "rshunt", "scale",
     "seed", "srcsteps", "tnom", "trtol", "trytocompact", "vntol", "wnflag", "xmu",
 })  # fmt: skip
-_BIN_MARGIN = 2e-9
 
 
 class Deck:
@@ -51,7 +52,7 @@ class Deck:
         self._cards = Cards(circuit, symbols)
         self._sensed = _sensed(circuit, currents)
         self._ports = {port.name: float(rank) for rank, port in enumerate(ports_of(circuit).values(), 1)}
-        self._binned = [place for place, each in enumerate(circuit.elements) if each.model in symbols.bins]
+        self._bins = Bins(circuit, symbols.bins)
         self._saves = [f".save {vector}" for vector in saved]
         varied = set(variation.elements)
         self._elements = [
@@ -76,7 +77,8 @@ class Deck:
         lines = ["circuitopt", *self._elements]
         for position, element in changes.elements.items():
             lines[position + 1] = self._element(element, changes.numbers)
-        lines += [self._model(name, changes.models) for name in (*self._plain_models, *self._bins(changes))]
+        models = (*self._plain_models, *self._bins.in_use(changes))
+        lines += [self._model(name, changes.models) for name in models]
         return "\n".join([*lines, *self._directives(changes.numbers), *self._saves, ".end"])
 
     def _element(self, element: Element, numbers: Mapping[str, Any]) -> str:
@@ -97,29 +99,13 @@ class Deck:
     def _inner_node(self, element: str) -> str:
         return f"pin_{self._symbols.elements[element]}"
 
-    def _model(self, name: str, varied: Mapping[str, Any]) -> str:
+    def _model(self, name: str, varied: Mapping[str, DeviceModel]) -> str:
         if name in varied:
             return self._cards.model(name, varied[name])
         if name not in self._models:
             card = resolved_model(self._circuit.models[name], self._circuit.numbers)
             self._models[name] = self._cards.model(name, card)
         return self._models[name]
-
-    def _bins(self, changes: Changes) -> list[str]:
-        """The bins that a transistor of the present size could fall in. A foundry's others are never read."""
-        circuit, numbers = self._circuit, changes.numbers
-        scale = resolved(circuit.options.get("scale") or 1.0, numbers)
-        sizes: dict[str, set[tuple[float, ...] | None]] = {}
-        for position in self._binned:
-            element = changes.elements.get(position) or resolved_element(circuit.elements[position], numbers)
-            sizes.setdefault(element.model or "", set()).update(_sizes(element.parameters, scale))
-        chosen = []
-        for family, wanted in sizes.items():
-            bins = self._symbols.bins[family]
-            cards = {name: (changes.models.get(name) or circuit.models[name]).parameters for name in bins}
-            fitting = [name for name in bins if any(_fits(size, cards[name], numbers) for size in wanted)]
-            chosen += fitting or bins[:1]
-        return chosen
 
     def _directives(self, numbers: Mapping[str, Any]) -> Iterator[str]:
         circuit = self._circuit
@@ -158,19 +144,3 @@ def _sensed(circuit: Circuit, currents: Collection[str]) -> dict[str, str]:
     wanted = [name for name in currents if not has_branch(elements[positions[name]])]
     wanted += [name for name in controlling if elements[positions[name]].kind != "V"]
     return {name: elements[positions[name]].nodes[0] for name in wanted}
-
-
-def _sizes(given: Mapping[str, Any], scale: float) -> list[tuple[float, ...] | None]:
-    """Versions and options differ on whether a bin goes by the whole width or by one finger's."""
-    if "l" not in given or "w" not in given:
-        return [None]
-    return [(given["l"] * scale, given["w"] * scale / fingers) for fingers in (1.0, given.get("nf") or 1.0)]
-
-
-def _fits(size: tuple[float, ...] | None, card: Mapping[str, Any], numbers: Mapping[str, Any]) -> bool:
-    return size is None or all(
-        resolved(card.get(f"{side}min", extent), numbers) - _BIN_MARGIN
-        <= extent
-        <= resolved(card.get(f"{side}max", extent), numbers) + _BIN_MARGIN
-        for side, extent in zip("lw", size, strict=True)
-    )
