@@ -17,9 +17,8 @@ FAULT_SIGMAS = 7
 
 def mesfets() -> None:
     result = estimate_statistics(MEASUREMENTS / "mesfet" / "mesfet_parameters.csv", out=False)
-    print(
-        f"{len(ABNORMAL & set(result.outliers))} of 11 abnormal MESFETs flagged, {len(result.outliers)} in all.\n"
-    )
+    flagged = set(result.outliers)
+    print(f"{len(ABNORMAL & flagged)} of 11 abnormal MESFETs flagged, {len(flagged)} in all.\n")
     rows = [
         (name, 100 * each.std / each.mean, cleaned, 100 * each.plain.std / each.plain.mean)
         for (name, each), cleaned in zip(result.parameters.items(), CLEANED_SPREADS, strict=True)

@@ -68,9 +68,17 @@ def _choose_separator(lines: list[str], path: Path) -> str:
     split = {each: sum(len(cells) > 1 for cells in rows[each]) for each in _SEPARATORS}
     enough = max(max(split.values()) / 2, min(2, len(lines)), 1)
     common = [each for each in _SEPARATORS if split[each] >= enough]
-    last_resorts = [_ONE_COLUMN, SPACES] if any(len(cells) > 1 for cells in rows[SPACES]) else [_ONE_COLUMN]
-    best = max([*common, *last_resorts], key=lambda each: _numeric_digits(rows[each]))
+    choices = [*common, *_last_resorts(rows[SPACES])]
+    best = max(choices, key=lambda each: _numeric_digits(rows[each][len(lines) // 2 :]))  # past any title
     return _ONE_COLUMN if best == "," and _is_one_column_of_decimals(rows[","]) else best
+
+
+def _last_resorts(rows: Sequence[Sequence[str]]) -> list[str]:
+    """`1 200` is two cells if the header has two words too."""
+    if all(len(words) < 2 for words in rows):
+        return [_ONE_COLUMN]
+    is_grid = len(rows[0]) == len(rows[-1]) and sum(map(looks_numeric, rows[-1])) > 1
+    return [SPACES, _ONE_COLUMN] if is_grid else [_ONE_COLUMN, SPACES]
 
 
 def _numeric_digits(rows: Iterable[Sequence[str]]) -> int:

@@ -40,6 +40,11 @@ class _Shape:
         numbers = sum(i in self.numeric and looks_numeric(cell) for i, cell in enumerate(record.cells))
         return numbers > 0 and 2 * numbers >= len(self.numeric)
 
+    def is_whole_row(self, record: Record) -> bool:
+        """As a setting above the header, such as `Temperature,25`, seldom is."""
+        is_full = self.covered(record) == len(self.filled) and not record.commented
+        return is_full and all(looks_numeric(record.cells[i]) for i in self.numeric)
+
     def may_be_header(self, record: Record) -> bool:
         names = [cell for i, cell in enumerate(record.cells) if i in self.filled and not is_missing(cell)]
         is_wide = len(names) >= min(2, len(self.filled)) or (self.filled == {0, 1} and not record.cells[0])
@@ -52,14 +57,21 @@ def find_header(records: Sequence[Record], path: Path) -> Record:
         raise InputError("The table is empty. It needs a header row, and data below it.", path)
     plain = [record for record in records if not record.commented]
     shape = _Shape.of(plain if len(plain) > 1 else records)
+    for record in plain[:_SEARCHED_ROWS]:
+        if (
+            _usual_names(record) > 1
+            and shape.covered(record) == len(shape.filled)
+            and shape.may_be_header(record)
+        ):
+            return record
     candidates: list[Record] = []
     data_rows = 0
     for record in records[:_SEARCHED_ROWS]:
         if shape.is_data(record):
-            data_rows += shape.covered(record) == len(shape.filled) and not record.commented
+            data_rows += shape.is_whole_row(record)
             if data_rows >= (3 if candidates else 10):
                 break
-        elif shape.may_be_header(record) and (not data_rows or _has_usual_name(record) or not candidates):
+        elif shape.may_be_header(record) and (not data_rows or _usual_names(record) or not candidates):
             candidates.append(record)
     if not candidates:
         message = "The table has no header. Add a row of column names above the data."
@@ -77,14 +89,20 @@ def _merit(record: Record, shape: _Shape) -> tuple[bool | int, ...]:
     return (
         width,
         not is_note,
-        _has_usual_name(record),
+        _usual_names(record) > 0,
         not is_units_row(record),
         len(set(names)) == len(names),
     )
 
 
-def _has_usual_name(record: Record) -> bool:
-    return any(cell.lower() in _USUAL_NAMES for cell in record.cells)
+def is_another_header(record: Record, header: Record) -> bool:
+    first = record.cells[0].lower()
+    opens_like_one = first in _USUAL_NAMES or first == header.cells[0].lower() != ""
+    return opens_like_one and any(record.cells[1:]) and not any(map(looks_numeric, record.cells))
+
+
+def _usual_names(record: Record) -> int:
+    return sum(cell.lower() in _USUAL_NAMES for cell in record.cells)
 
 
 def _without_repeats(records: Sequence[Record]) -> list[Record]:

@@ -7,13 +7,14 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from circuitopt.datafiles.cells import Column, Row, Table
 from circuitopt.datafiles.delimited import COMMENT_MARKS, FORMULA_MARKS, SPACES, Record, split_text, tidy
-from circuitopt.datafiles.header import find_header, is_units_row, row_units
+from circuitopt.datafiles.header import find_header, is_another_header, is_units_row, row_units
 from circuitopt.datafiles.mdm import is_mdm, parse_mdm
 from circuitopt.datafiles.numbers import (
     Notation,
@@ -90,8 +91,8 @@ def _from_workbook(sheets: dict[str, list[Record]], path: Path) -> Table:
 
 def _from_records(records: Sequence[Record], separator: str, path: Path) -> Table:
     header = find_header(records, path)
-    repeat = next(record.cells for record in records if record.line == header.line)
-    body = [record for record in records if record.line > header.line and record.cells != repeat]
+    typed, *below = (record for record in records if record.line >= header.line)
+    body = [record for record in below if record.cells != typed.cells]
     if body and header.cells[0] in COMMENT_MARKS and len(header.cells) > len(body[0].cells):
         header = Record(header.line, header.cells[1:])  # "# x y", split at spaces
     labels_are_marked = all(record.commented for record in body)  # as in #1, #2, …
@@ -102,6 +103,12 @@ def _from_records(records: Sequence[Record], separator: str, path: Path) -> Tabl
             data.append(record)
         elif len(record.cells) == len(header.cells) and any(map(looks_numeric, record.cells[1:])):
             warnings.append(with_place("This row starts with a comment mark: left out.", path, record.line))
+    for above, record in pairwise(data):
+        if is_another_header(record, header) and any(map(looks_numeric, above.cells)):
+            message = (
+                f"A second table starts here, with other names than line {header.line}. Keep one to a file."
+            )
+            raise InputError(message, path, record.line)
     table = _assemble(header, data, separator, path)
     return replace(table, warnings=(*warnings, *table.warnings))
 

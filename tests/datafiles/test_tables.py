@@ -172,6 +172,10 @@ def test_a_cell_knows_its_value_and_its_last_digit(write, text, value, resolutio
         ("a\tx\n0,5\t1,234\n", [1.234]),
         ('a,x\n0.5,"1,234"\n', [1234]),
         ("a;x\n1.200,5;1.234\n", [1234]),
+        ("Measured 3 May 2024, bench 2\na,x\n1.1,2.2\n", [2.2]),
+        ("Operator,JK\nTemperature,25\n\na,x\n1,2\n3,4\n5,6\n", [2, 4, 6]),
+        ("a x\n1 200\n2 300\n", [200, 300]),
+        ("x\n1 200\n2 300\n", [1200, 2300]),
         ("a,x\n#1,5\n#2,6\n", [5, 6]),
         ("#,x\n1,5\n2,6\n", [5, 6]),
         (",x\n0,5\n1,6\n", [5, 6]),
@@ -182,6 +186,13 @@ def test_a_cell_knows_its_value_and_its_last_digit(write, text, value, resolutio
 def test_the_rest_of_the_table_settles_what_one_cell_cannot(write, content, values):
     table = read_table(write("t.csv", content))
     np.testing.assert_array_equal(table.values(table.column("x")), values)
+
+
+def test_settings_shaped_like_readings_are_not_readings(write):
+    table = read_table(
+        write("t.csv", "Board,A\nTemperature,25\nSupply,3.3\nHumidity,40\nprobe,value\nv(1),1\n")
+    )
+    assert [row.texts for row in table.rows] == [("v(1)", "1")]
 
 
 def test_a_table_of_text_starts_at_its_first_row(write):
@@ -199,6 +210,7 @@ def test_a_table_of_text_starts_at_its_first_row(write):
         ("a,x\n1,2\n\n2,1.2.3\n", 4, "not a number"),
         ('a,x\n1,2\n"2,3\n3,4\n', 3, "quote"),
         ("a b x\n1 2 3\n4 5\n6 7 8\n", 3, "2 cells, but the header has 3"),
+        ("device,x\n1,2\n2,3\n3,4\n\ndevice,y\n1,5\n", 6, "second table"),
         ("x,X\n1,2\n", 1, "Two columns are named"),
         ("1,2\n3,4\n", 1, "no header"),
         ("a,x\n", 1, "no rows"),

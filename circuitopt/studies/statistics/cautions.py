@@ -25,7 +25,7 @@ def cautions(batch: Batch, fits: Sequence[Fit], regular: np.ndarray) -> Iterator
         yield f"Blank cells in {listed(gaps)}: each estimate uses the devices that have a value."
     for fit in fits:
         yield from _about_threshold(fit)
-    yield from _about_shapes(fits, regular)
+    yield from _about_shapes([fit for fit in fits if fit.normal.std > 0], regular)
     yield from _about_fit_errors(batch, regular)
 
 
@@ -67,7 +67,7 @@ def _about_threshold(fit: Fit) -> Iterator[str]:
 
 
 def _about_shapes(fits: Sequence[Fit], regular: np.ndarray) -> Iterator[str]:
-    level = _NOT_NORMAL / len(fits)
+    level = _NOT_NORMAL / max(len(fits), 1)
     skewed, other = [], []
     for fit in fits:
         values, name = fit.scale.values, fit.scale.parameter.name
