@@ -64,10 +64,11 @@ class Failure:
 
 @dataclass(frozen=True)
 class Batch:
-    """Every row is in exactly one of `simulated` and `failed`."""
+    """Every row is in exactly one of `simulated` and `failed`. `warnings` are the simulator's own doubts."""
 
     simulated: Sequence[Simulated]
     failed: Mapping[int, Failure]
+    warnings: Sequence[str] = ()
 
 
 class Simulator(Protocol):

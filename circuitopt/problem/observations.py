@@ -51,7 +51,8 @@ class Reading(NamedTuple):
 class Observing:
     """The evaluator's task: rows of values in, vectors out.
 
-    With `detailed`, nothing is binned and each observation is followed by one that holds its points.
+    With `detailed`, nothing is binned and each observation is followed by one that holds its points. The
+    simulator's warnings then come last, as UTF-8 codes, since only numbers are cached and journalled.
     """
 
     label: str
@@ -91,7 +92,11 @@ class Observing:
         batch = self.simulator.run(points)
         outcomes: dict[int, np.ndarray | Failure] = dict(batch.failed)
         for simulated in batch.simulated:
-            outcomes.update(zip(simulated.rows, value_of(self._vectors(simulated)), strict=True))
+            vectors = value_of(self._vectors(simulated))
+            if self.detailed:
+                codes = np.frombuffer("\0".join(batch.warnings).encode(), np.uint8)
+                vectors = [np.append(vector, codes) for vector in vectors]
+            outcomes.update(zip(simulated.rows, vectors, strict=True))
         return [outcomes[row] for row in range(len(points))]
 
     def slopes(self, point: np.ndarray) -> np.ndarray | None:
@@ -102,7 +107,7 @@ class Observing:
     def readings(self, vector: np.ndarray) -> list[Reading]:
         stride = 2 if self.detailed else 1
         counts, shortfalls, values = np.split(vector, np.array([1, 2]) * stride * len(self.observations))
-        parts = np.split(values, np.cumsum(counts[:-1].astype(int)))
+        parts = np.split(values, np.cumsum(counts.astype(int)))
         readings = []
         for index, observation in enumerate(self.observations):
             values = parts[stride * index]
@@ -110,6 +115,12 @@ class Observing:
             missing = bool(shortfalls[stride * index] > 0 or np.isnan(values).any())
             readings.append(Reading(values, points if points is not None and points.size else None, missing))
         return readings
+
+    def warnings(self, vector: np.ndarray) -> list[str]:
+        """Those in a detailed vector."""
+        parts = 2 * len(self.observations)
+        codes = vector[2 * parts + int(vector[:parts].sum()) :]
+        return codes.astype(np.uint8).tobytes().decode().split("\0") if codes.size else []
 
     def _vectors(self, simulated: Simulated) -> Signal:
         rows = len(simulated.rows)

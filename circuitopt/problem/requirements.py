@@ -148,6 +148,7 @@ def _observations(name: str, spec: Spec, analyses: Mapping[str, Analysis], model
         analyses = fitting_analyses(measure, [], analyses, model)
     with (spec.origin / ("over" if band else "at")).locating(subject):
         analysis = _only(fitting_analyses(measure, [*band, *at], analyses, model))
+    with (spec.origin / "measure").locating(subject):
         measure = with_probes(measure, analysis, model)
         if measure.is_complex(analysis.kind):
             raise complex_refusal(measure)

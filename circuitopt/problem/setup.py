@@ -68,6 +68,8 @@ class Setup:
 def set_up(
     problem: Problem, given: Mapping[str, Quantity] | None, engine: str = "auto", timeout: float | None = None
 ) -> Setup:
+    if timeout is not None and not timeout > 0:
+        raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}.")
     origin = problem.origin
     model = _open_model(problem, engine, timeout)
     values = set_values(model, given)

@@ -22,10 +22,10 @@ from circuitopt.solvers.interface import Stop
 from circuitopt.studies.design.ledger import Outcomes
 from circuitopt.studies.design.workbench import Aim, DesignSource, Workbench
 
-_APPROACHES = 6
+_APPROACHES = 2
 _TIE = 1e-4
 # A spec this far below the worst error is in no danger yet, so its worst corner need not be simulated.
-_SAFE_GAP = 0.3
+_SAFE_GAP = 0.01
 
 
 def pursue(bench: Workbench, aim: Aim, start: np.ndarray, spare: int = 0) -> np.ndarray:

@@ -17,6 +17,7 @@ import numpy as np
 from circuitopt.models.interface import Failure
 from circuitopt.problem.error_functions import ErrorFunction
 from circuitopt.problem.requirements import Limit, Requirement
+from circuitopt.solvers.auto import Auto
 from circuitopt.studies.design.corners import pursue
 from circuitopt.studies.design.ledger import Design
 from circuitopt.studies.design.workbench import Aim, Workbench
@@ -41,8 +42,12 @@ def pursue_goals(bench: Workbench, aim: Aim, clearance: float, spare: int) -> Ai
         ledger.rank_by(ErrorFunction(goals, ledger.errors.observations, straighten=True))
         emphasised = [_emphasised(each, emphasis, clearance) for each in specs]
         errors = ErrorFunction([*goals, *emphasised], ledger.errors.observations, straighten=True)
-        aim = replace(aim, errors=errors, acceptable=math.inf if specs else -math.inf)
+        # The start is acceptable as it is, so a round that gains nothing is no reason to look elsewhere.
+        acceptable = 2 * emphasis * clearance if specs else -math.inf
+        aim = replace(aim, errors=errors, acceptable=acceptable, goals=len(goals))
         pursue(bench, aim, start.values, spare)
+        if isinstance(aim.method, Auto):
+            aim = replace(aim, method=Auto(patience=0))
         gain = -ledger.best_relaxed.rank[1]
         if bench.evaluator.remaining <= spare or (emphasis == _SPEC_EMPHASIS[-1] and gain < _NEGLIGIBLE_GAIN):
             break

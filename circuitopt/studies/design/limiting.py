@@ -81,12 +81,13 @@ def _explained(bench: Workbench, solved: Solved, limits: Limits) -> Limiting:
     if not settled or solved.aim.norm.kind != "minimax":
         return Limiting(no_effect=no_effect)
     shares = _shares(bench, solved, limits.errors)
-    goals = [(each, share) for (each, _), share in shares.items() if each.goal and solved.aim.acceptable != 0]
+    goal_rows = solved.aim.errors.requirements[: solved.aim.goals]
+    goals = [(each, share) for (each, _), share in shares.items() if each in goal_rows]
     # With a goal, its own rows tell how a change in the minimax value converts to the goal's unit.
     rate = (
         sum(share * each.limits[0].weight for each, share in goals if each is goals[0][0]) if goals else 1.0
     )
-    held = {key: share for key, share in shares.items() if not (goals and key[0].goal)}
+    held = {key: share for key, share in shares.items() if key[0] not in goal_rows}
     if not rate:
         return Limiting(no_effect=no_effect)
     specs = [

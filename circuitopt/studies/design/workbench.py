@@ -12,20 +12,24 @@ from circuitopt.problem.error_functions import ErrorFunction
 from circuitopt.problem.observations import Observing
 from circuitopt.problem.space import Space
 from circuitopt.runs.evaluator import Evaluator
-from circuitopt.solvers.interface import Halt, Method, Outcome, Search, Stop
+from circuitopt.solvers.interface import Estimate, Halt, Method, Outcome, Search, Stop
 from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
 from circuitopt.studies.design.ledger import Ledger
 
 
 @dataclass(frozen=True, eq=False)
 class Aim:
-    """Make `norm` of `errors` small with `method`, moving the `free` variables."""
+    """Make `norm` of `errors` small with `method`, moving the `free` variables.
+
+    The first `goals` of the errors' requirements stand for the problem's goals.
+    """
 
     method: Method
     errors: ErrorFunction
     free: np.ndarray
     norm: Norm = PLAIN_OBJECTIVE
     acceptable: float = 0.0
+    goals: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,14 @@ class Workbench:
         """Run the source's aim, leaving `spare` simulations of the budget."""
         aim, count = source.aim, len(source.start)
         search = Search(
-            source, aim.norm, source.start, np.zeros(count), np.ones(count), self.seed, aim.acceptable
+            source,
+            aim.norm,
+            source.start,
+            np.zeros(count),
+            np.ones(count),
+            self.seed,
+            aim.acceptable,
+            self._estimate(source),
         )
         self.evaluator.budget -= spare
         try:
@@ -95,6 +106,18 @@ class Workbench:
         if self.halted:
             raise Halt(self.halted)
         return self.solved[-1]
+
+    def _estimate(self, source: DesignSource) -> Estimate | None:
+        """The last search's derivatives, if they can serve this one. New corners borrow its first one's."""
+        last = self.solved[-1] if self.solved else None
+        jacobian = last.outcome.details.get("jacobian") if last else None
+        if last is None or not isinstance(jacobian, np.ndarray) or self.exact:
+            return None
+        if last.aim.errors is not source.aim.errors or not np.array_equal(last.aim.free, source.aim.free):
+            return None
+        blocks = dict(zip(last.corners, np.split(jacobian, len(last.corners)), strict=True))
+        borrowed = [blocks.get(corner, blocks[last.corners[0]]) for corner in source.corners]
+        return Estimate(source.start, np.concatenate(borrowed))
 
 
 class DesignSource:

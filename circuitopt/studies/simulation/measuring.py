@@ -34,6 +34,7 @@ class Answers:
     sweeps: dict[str, np.ndarray]
     measures: dict[str, np.ndarray]
     sensitivities: dict[str, dict[str, np.ndarray]]
+    warnings: Sequence[str] = ()
 
 
 def answer(
@@ -78,7 +79,11 @@ def answer(
             )
             sensitivities[key][name] = value_of(slope)
     return Answers(
-        simulator.engine, sweeps, {key: value_of(value) for key, value in values.items()}, sensitivities
+        simulator.engine,
+        sweeps,
+        {key: value_of(value) for key, value in values.items()},
+        sensitivities,
+        batch.warnings,
     )
 
 

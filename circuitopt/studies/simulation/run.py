@@ -66,6 +66,7 @@ def simulate(
     if setup.requirements:
         assessment = _assess(setup, nominal, curves, RunSettings(None, False, jobs, scheduler, progress))
     answers = answer(questions, analyses, model, list(dict.fromkeys(names))) if questions else _unasked(setup)
+    warnings += answers.warnings
     warnings += [note for name in answers.sweeps if name in analyses for note in analyses[name].notes]
     warnings += [
         f"{key} does not exist for these values."

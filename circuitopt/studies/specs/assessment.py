@@ -53,6 +53,7 @@ class Assessment:
 
     requirements: Sequence[Requirement]
     readings: Mapping[str, Readings | Failure]
+    simulator_warnings: Sequence[str] = ()
 
     def by_corner(self, requirement: Requirement) -> list[Standing]:
         return [_standing(requirement, corner, readings) for corner, readings in self.readings.items()]
@@ -86,7 +87,7 @@ class Assessment:
             for each in self.standings
             if each.missing
         ]
-        return failed + missing
+        return [*self.simulator_warnings, *failed, *missing]
 
 
 def _badness(standing: Standing) -> tuple[float, float]:

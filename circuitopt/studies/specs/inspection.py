@@ -79,7 +79,12 @@ def inspect(
         corner.name: readings_of(task, outcome)
         for corner, task, outcome in zip(corners, tasks, outcomes, strict=True)
     }
-    return Assessment(requirements, readings)
+    simulated = [
+        (task, each) for task, each in zip(tasks, outcomes, strict=True) if not isinstance(each, Failure)
+    ]
+    return Assessment(
+        requirements, readings, [warning for task, each in simulated for warning in task.warnings(each)]
+    )
 
 
 def readings_of(task: Observing, outcome: np.ndarray | Failure) -> Readings | Failure:

@@ -1,0 +1,90 @@
+import math
+
+import numpy as np
+import pytest
+
+import circuitopt as co
+from tests.circuits import DIVIDER, RC
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+def test_measures_and_sensitivities_match_the_closed_form(command, write, engine):
+    asked = [
+        "--measure",
+        "V(out)",
+        "--measure",
+        "at(db(v(out)), 1kHz)",
+        "--sensitivity",
+        "r1",
+        "--set",
+        "C1=200n",
+    ]
+    run = command("simulate", write("rc.cir", RC), *asked, "--engine", engine, "--json")
+    assert (run.code, run.json["engine"], run.json["files"]) == (0, engine, {})
+    s = 2j * np.pi * np.array(run.json["sweeps"]["ac"])
+    response = [complex(each["re"], each["im"]) for each in run.json["measures"]["V(out)"]]
+    assert response == pytest.approx(1 / (1 + s * 2e-4))
+    slopes = [complex(each["re"], each["im"]) for each in run.json["sensitivities"]["V(out)"]["R1"]]
+    assert slopes == pytest.approx(-s * 2e-7 / (1 + s * 2e-4) ** 2, rel=1e-5)
+    assert run.json["measures"]["at(db(v(out)), 1kHz)"] == pytest.approx(
+        -10 * math.log10(1 + (0.4 * math.pi) ** 2)
+    )
+
+
+def test_without_measures_it_shows_the_nodes_and_writes_nothing(command, write, tmp_path):
+    run = command("simulate", write("d.cir", DIVIDER))
+    assert [line.split() for line in run.out.splitlines() if "v(out)" in line] == [["v(out)", "5", "V"]]
+    assert [path.name for path in tmp_path.iterdir()] == ["d.cir"]
+
+
+def test_a_transients_sensitivity_is_read_at_its_own_times(write):
+    result = co.simulate(write("rc.cir", RC), analysis="tran 1u 500u", measure="v(out)", sensitivity="R1")
+    times = result.sweeps["tran"]
+    assert result.sensitivities["v(out)"]["R1"] == pytest.approx(
+        -times / 0.1 * np.exp(-times / 1e-4), abs=2e-6
+    )
+
+
+def test_a_problem_is_judged_at_its_start_and_its_corners(command, write):
+    write("d.cir", DIVIDER)
+    problem = write(
+        "d.toml",
+        'netlist = "d.cir"\n[variables]\nR2 = { min = 1, max = "1meg", start = "3k" }\n'
+        '[[specs]]\nmeasure = "v(out)"\nmin = 7\n[corners]\nlow = { V1 = 9 }\n',
+    )
+    missed = command("simulate", problem, "--measure", "v(out)", "--json")
+    assert (missed.code, missed.json["met"], missed.json["measures"]["v(out)"]) == (
+        1,
+        False,
+        pytest.approx(7.5),
+    )
+    assert missed.json["worst_error"] == pytest.approx(0.25 / 7)
+    assert (missed.json["specs"][0]["corner"], missed.json["specs"][0]["worst"]) == (
+        "low",
+        pytest.approx(6.75),
+    )
+    assert command("simulate", problem, "--set", "R2=4k").code == 0
+
+
+def test_a_measure_that_does_not_exist_is_null_and_named(command, write):
+    run = command("simulate", write("rc.cir", RC), "--measure", "unity_gain_frequency(v(out) / 2)", "--json")
+    assert run.json["measures"] == {"unity_gain_frequency(v(out) / 2)": None}
+    assert "unity_gain_frequency" in run.json["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "says"),
+    [
+        (["--measure", "v(otu)"], "'out'"),
+        (["--sensitivity", "R9"], "'R"),
+        (["--set", "R1"], "NAME=VALUE"),
+        (["--set", "R1=1; shell touch x"], "not a number"),
+        (["--analysis", "shell touch x"], "analysis"),
+        (["--engine", "ngspyce"], "'ngspice'"),
+        (["--timeout", "0"], "timeout"),
+    ],
+)
+def test_bad_flags_are_refused(command, write, flags, says):
+    run = command("simulate", write("rc.cir", RC), *flags, "--json")
+    assert run.code == 2
+    assert says in run.json["error"]["message"]
