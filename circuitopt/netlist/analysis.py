@@ -50,6 +50,10 @@ class Times:
     uic: bool = False
 
     @property
+    def longest_step(self) -> float:
+        return self.max_step or min(self.step, (self.stop - self.start) / 50)
+
+    @property
     def text(self) -> str:
         given = [self.step, self.stop, self.start, self.max_step or 0.0]
         while not given[-1]:
@@ -120,9 +124,8 @@ class Analysis:
     def refined(self, factor: int) -> Analysis:
         """The same span with `factor` times as many points. A list of points stays as it is."""
         if self.times is not None:
-            times = self.times
-            largest = times.max_step or min(times.step, (times.stop - times.start) / 50)
-            return replace(self, times=replace(times, step=times.step / factor, max_step=largest / factor))
+            # `step` stays, because it is also the rise time of a pulse that gives none.
+            return replace(self, times=replace(self.times, max_step=self.times.longest_step / factor))
         if self.sweep is None:
             return self
         finer = self.sweep.refined(factor, stretched=self.kind == "ac")
@@ -200,8 +203,7 @@ def _dc(tokens: Sequence[str], number: Evaluate) -> Analysis:
     source, sweep = _take_dc_sweep(rest, number)
     held = []
     while rest:
-        name, outer = _take_dc_sweep(rest, number)
-        held.append((name, outer))
+        held.append(_take_dc_sweep(rest, number))
     notes = tuple(
         f"The nested sweep of {name} is run at its first value only, {outer.start:g}."
         for name, outer in held
@@ -247,7 +249,7 @@ def _tran(tokens: Sequence[str], number: Evaluate) -> Analysis:
     if step == 0:
         step = max_step or (stop - start) / _DEFAULT_TIME_STEPS
         notes += [] if max_step else [f"The transient gives no time step, so at most {step:g} s is used."]
-    if (stop - start) / (max_step or step) > limits.SWEEP_POINTS:
+    if stop / (max_step or step) > limits.SWEEP_POINTS:
         raise InputError(f"That is over the limit of {limits.SWEEP_POINTS:,} time steps. Use a longer step.")
     uic = bool({"uic", "skipbp", "startup"}.intersection(flags))
     return Analysis("tran", times=Times(step, stop, start, max_step or None, uic), notes=tuple(notes))

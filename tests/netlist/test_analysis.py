@@ -74,7 +74,7 @@ def test_a_refined_sweep_keeps_its_span_and_its_extra_points(line):
 
 
 def test_a_refined_transient_has_a_shorter_longest_step():
-    assert parse_analysis("tran 1m 5m").refined(4).times.max_step == pytest.approx(25e-6)
+    assert parse_analysis("tran 1m 5m").refined(4).line == "tran 0.001 0.005 0 2.5e-05"
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def dc_runs(analysis: Analysis, swept: str) -> list[Run]:
 
 
 def transient_run(times: Times) -> Run:
-    longest = times.max_step or min(times.step, (times.stop - times.start) / 50)
+    longest = times.longest_step
     # Results begin at the first step after the start time, so ask for them a little sooner.
     given = (times.step, times.stop, max(times.start - 2 * longest, 0.0), longest)
     command = " ".join(["tran", *map(number, given), *(["uic"] if times.uic else [])])
