@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuitopt.dual import value_of, where
+from circuitopt.models.ngspice.probes import impedance_of
 from circuitopt.netlist.circuit import Element, Waveform
 
 LETTERS = "abcdijkl0"
 
 _ZERO_RESISTANCE = 1e-3
-_PORT_IMPEDANCE = 50.0
 _LINE_WAVELENGTHS = 0.25
 
 
@@ -108,7 +108,7 @@ def coefficients(element: Element, conditions: Conditions) -> list[Any]:
             return [value, value]
         case "V" | "I":
             strength = _times(_phasor(element) if conditions.ac else value, given.get("m"))
-            return [port_impedance(element), strength] if is_port(element) else [strength]
+            return [impedance_of(element), strength] if is_port(element) else [strength]
         case "T":
             z0 = given["z0"]
             delay = (
@@ -127,10 +127,6 @@ def simplified(element: Element, conditions: Conditions, find: Callable[[str], E
         return element
     starts = element.waveform is not None and not conditions.ac
     return element._replace(value=starting_value(element) if starts else 0.0)
-
-
-def port_impedance(element: Element) -> Any:
-    return element.parameters.get("z0", _PORT_IMPEDANCE)
 
 
 def starting_value(source: Element) -> Any:

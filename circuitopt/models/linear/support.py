@@ -3,43 +3,42 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from circuitopt.models.interface import Probe, Request
 from circuitopt.models.linear import devices
-from circuitopt.models.linear.tracer import ports
+from circuitopt.models.ngspice.probes import ports_of, swept_name
 from circuitopt.netlist.circuit import GROUND, Circuit, Element, resolved_element
+from circuitopt.netlist.groups import NodeGroups
 from circuitopt.netlist.names import VALUE, locate
 
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_ANALYSES = _words("op dc ac")
-_PASSIVE = _words("m scale tc1 tc2 temp dtemp")
-_SOURCE = _words("acmag acphase r td")
-_PARAMETERS = {
+_ANALYSES = {"op", "dc", "ac"}
+_PASSIVE = {"m", "scale", "tc1", "tc2", "temp", "dtemp"}
+_SOURCE = {"acmag", "acphase", "r", "td"}
+_PARAMETERS: dict[str, set[str]] = {
     "R": _PASSIVE | {"ac", "noisy"},
     "C": _PASSIVE | {"ic"},
     "L": _PASSIVE | {"ic"},
-    "K": _words(""),
+    "K": set(),
     "V": _SOURCE | {"portnum", "z0"},
     "I": _SOURCE | {"m"},
-    "E": _words(""),
-    "F": _words("m"),
-    "G": _words("m"),
-    "H": _words(""),
-    "T": _words("z0 td f nl"),
+    "E": set(),
+    "F": {"m"},
+    "G": {"m"},
+    "H": set(),
+    "T": {"z0", "td", "f", "nl"},
 }
 # These concern iteration, time steps, semiconductors or printing. `tnom` is obeyed.
-_HARMLESS_OPTIONS = _words(
-    "tnom temp abstol reltol vntol chgtol trtol pivrel pivtol gmin gminsteps srcsteps noopiter noopac "
-    "itl1 itl2 itl3 itl4 itl5 itl6 method maxord xmu trytocompact ramptime cptime klu sparse seed "
-    "scale scalm defl defw defad defas badmos3 wnflag "
-    "acct noacct list node nopage nomod noinit noecho opts post probe ingold limpts width numdgt measdgt "
-    "savecurrents keepopinfo interp autostop filetype plotwinsize brief warn maxwarns sqrnoise"
-)
+_HARMLESS_OPTIONS = {
+    "tnom", "temp", "abstol", "reltol", "vntol", "chgtol", "trtol", "pivrel", "pivtol",
+    "gmin", "gminsteps", "srcsteps", "noopiter", "noopac", "itl1", "itl2", "itl3", "itl4",
+    "itl5", "itl6", "method", "maxord", "xmu", "trytocompact", "ramptime", "cptime", "klu",
+    "sparse", "seed", "scale", "scalm", "defl", "defw", "defad", "defas", "badmos3",
+    "wnflag", "acct", "noacct", "list", "node", "nopage", "nomod", "noinit", "noecho",
+    "opts", "post", "probe", "ingold", "limpts", "width", "numdgt", "measdgt", "savecurrents",
+    "keepopinfo", "interp", "autostop", "filetype", "plotwinsize", "brief", "warn", "maxwarns", "sqrnoise",
+}  # fmt: skip
 
 
 def obstacle(circuit: Circuit, requests: Sequence[Request], names: Sequence[str] = ()) -> str | None:
@@ -63,7 +62,7 @@ def _obstacles(circuit: Circuit, requests: Sequence[Request], names: Sequence[st
         yield from _of_name(circuit, name)
     for analysis, probes in requests:
         for name in [analysis.source, *dict(analysis.held)] if analysis.kind == "dc" else ():
-            yield from _of_name(circuit, name)
+            yield from _of_name(circuit, swept_name(circuit, name))
         for probe in probes:
             yield from _of_probe(circuit, probe, analysis.kind)
     if kinds - {"ac"}:
@@ -98,10 +97,10 @@ def _of_element(circuit: Circuit, element: Element, needs_dc: bool) -> Iterator[
 
 
 def _of_connections(circuit: Circuit, element: Element) -> Iterator[str]:
-    given = resolved_element(element, circuit.numbers).parameters
+    given: Any = resolved_element(element, circuit.numbers).parameters
     if element.kind == "T" and not ("z0" in given and given.keys() & {"td", "f"}):
         yield f"{element.name} needs z0, and td or f"
-    if devices.is_port(element) and min(given["portnum"], given.get("z0", 1.0)) <= 0:  # type: ignore[type-var,operator]
+    if devices.is_port(element) and min(given["portnum"], given.get("z0", 1.0)) <= 0:
         yield f"the port number or impedance of {element.name} is not positive"
     for name in element.controls:
         other = circuit.elements[circuit.positions[name]] if name in circuit.positions else None
@@ -129,13 +128,13 @@ def _of_probe(circuit: Circuit, probe: Probe, analysis: str) -> Iterator[str]:
     if probe.kind == "name":
         known = locate(circuit, names[0]) is not None
     elif probe.kind == "v":
-        known = all(name in circuit.nodes or name == GROUND for name in names)
+        known = all(name in circuit.nodes or name in (GROUND, "gnd") for name in names)
     elif probe.kind == "i":
         known = (
             names[0] in circuit.positions and circuit.elements[circuit.positions[names[0]]].kind not in "KT"
         )
     else:
-        known = probe.kind == "s" and analysis == "ac" and ports(circuit).keys() >= set(names)
+        known = probe.kind == "s" and analysis == "ac" and ports_of(circuit).keys() >= set(names)
     if not known:
         spelled = names[0] if probe.kind == "name" else f"{probe.kind}({','.join(names)})"
         yield f"{spelled} is not a voltage, a current, an S-parameter or a parameter of the circuit"
@@ -143,35 +142,11 @@ def _of_probe(circuit: Circuit, probe: Probe, analysis: str) -> Iterator[str]:
 
 def _of_dc_paths(circuit: Circuit) -> Iterator[str]:
     """ngspice makes up an operating point where there is none, by leakage or a short transient."""
-    groups = _Groups(circuit.nodes)
-    for element in circuit.elements:
-        if element.kind in "VL" and not devices.is_port(element) and not groups.join(*element.nodes):
-            yield f"{element.name} closes a loop of inductors and voltage sources, a short circuit at DC"
-    for element in circuit.elements:
-        if element.kind not in "CIK":
-            groups.join(*element.nodes[:2])
-            if element.kind == "T":
-                groups.join(*element.nodes[2:])
-    ground = groups.leader(GROUND)
-    for node in circuit.nodes:
-        if groups.leader(node) != ground:
-            yield f"node {node} has no DC path to ground"
-
-
-class _Groups:
-    """Sets of joined nodes."""
-
-    def __init__(self, nodes: Iterable[str]) -> None:
-        self._parents = {node: node for node in (GROUND, *nodes)}
-
-    def leader(self, node: str) -> str:
-        parents = self._parents
-        while (parent := parents[node]) != node:
-            parents[node] = node = parents[parent]
-        return node
-
-    def join(self, first: str, second: str) -> bool:
-        """False if they were joined already."""
-        first, second = self.leader(first), self.leader(second)
-        self._parents[second] = first
-        return first != second
+    groups, elements = NodeGroups(), circuit.elements
+    shorts = [each for each in elements if each.kind in "VL" and not devices.is_port(each)]
+    for index in groups.join(each.nodes for each in shorts):
+        yield f"{shorts[index].name} closes a loop of inductors and voltage sources, a short circuit at DC"
+    groups.join(each.nodes[:2] for each in elements if each.kind not in "CIK")
+    groups.join(each.nodes[2:] for each in elements if each.kind == "T")
+    for node in groups.apart_from_ground(circuit.nodes):
+        yield f"node {node} has no DC path to ground"

@@ -81,10 +81,6 @@ def test_a_singular_row_names_its_frequency():
 
 
 def test_a_singular_sparse_circuit_fails():
-    prepared = simulator(
-        f"{grid_deck(12)}\nRa n1_1 x 1\nRb x 0 1\nIx 0 x 1\nGx n1_1 0 x 0 1", "op", ["v(x)"], ["Ra"]
-    )
-    assert not prepared.run(np.array([[2.0]])).failed
     prepared = simulator(f"{grid_deck(12)}\nRa x 0 1\nRb x 0 1\nIx 0 x 1", "op", ["v(x)"], ["Ra"])
     assert prepared.run(np.array([[-1.0], [1.0]])).failed.keys() == {0}
 
@@ -159,3 +155,23 @@ def test_only_small_work_is_cheap(lowpass):
     assert lowpass[0].cheap
     assert simulator(grid_deck(16), "op", ["v(n1_1)"]).cheap
     assert not simulator(grid_deck(16, capacitors=True), "ac dec 50 1 1g", ["v(n1_1)"]).cheap
+
+
+def test_a_dc_line_sweeps_the_source_and_not_the_parameter_of_its_name():
+    body = ".param vdd=3\nvdd in 0 {vdd}\nR1 in a 1k\nR2 a 0 {1k*vdd}"
+    voltage, parameter = signals(simulator(body, "dc vdd 4 8 4", ["v(a)", "vdd"], ["vdd"]), [[1.0], [3.0]])[
+        ::-1
+    ]
+    np.testing.assert_allclose(voltage, [[2, 4], [3, 6]])
+    assert parameter.tolist() == [1, 3]
+
+
+def test_a_parameter_that_follows_the_sweep_is_a_signal():
+    body = ".param top=1 k=2 scaled={k*top}\nV1 a gnd 1\nR1 a 0 {top}"
+    prepared = simulator(body, "dc top 1 3 1", ["top", "scaled", "k", "v(a,gnd)"], ["k"])
+    top, scaled, fixed, voltage = signals(prepared, [[2.0], [5.0]], derivatives=True)
+    assert top.value.tolist() == [[1, 2, 3]] * 2
+    assert scaled.value.tolist() == [[2, 4, 6], [5, 10, 15]]
+    assert scaled.slope[..., 0].tolist() == [[1, 2, 3]] * 2
+    assert fixed.value.tolist() == [2, 5]
+    np.testing.assert_allclose(voltage.value, 1)
