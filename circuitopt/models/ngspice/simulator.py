@@ -13,7 +13,7 @@ import numpy as np
 
 from circuitopt.errors import InputError
 from circuitopt.models.interface import Batch, Failure, Request, Simulated, Trace
-from circuitopt.models.ngspice.complaints import failure
+from circuitopt.models.ngspice.complaints import doubts, failure
 from circuitopt.models.ngspice.library import find_library
 from circuitopt.models.ngspice.messages import Outcome, SimulationFailed
 from circuitopt.models.ngspice.plan import Plan, Variant
@@ -47,23 +47,24 @@ class NgspiceSimulator:
         return self.__dict__ | {"_library": None}
 
     def run(self, values: np.ndarray, derivatives: bool = False) -> Batch:
+        plan, translate = self._plan, self._plan.symbols.translate
         simulated, failed = {}, {}
+        warnings: dict[str, None] = {}
         for row, its_values in enumerate(np.asarray(values, float).tolist()):
             try:
-                simulated[row] = self._simulate(its_values)
+                outcomes = self._outcomes(its_values)
+                simulated[row] = [
+                    Observation(plan, part, its_values, outcomes).trace() for part in plan.parts
+                ]
+                warnings |= {doubt: None for outcome in outcomes.values() for doubt in doubts(outcome)}
             except SimulationFailed as error:
-                failed[row] = Failure(self._plan.symbols.translate(str(error)))
-        return Batch(_gathered(simulated), failed)
-
-    def _simulate(self, values: list[float]) -> list[Trace]:
-        try:
-            outcomes = self._outcomes(values)
-        except TimeoutError:
-            remedy = "If the simulation is only slow, allow it longer with --timeout."
-            raise SimulationFailed(f"ngspice timed out after {self._timeout:g} s. {remedy}") from None
-        except InputError as error:
-            raise SimulationFailed(str(error)) from None
-        return [Observation(self._plan, part, values, outcomes).trace() for part in self._plan.parts]
+                failed[row] = Failure(translate(str(error)))
+            except InputError as error:
+                failed[row] = Failure(str(error))
+            except TimeoutError:
+                remedy = "If the simulation is only slow, allow it longer with --timeout."
+                failed[row] = Failure(f"ngspice timed out after {self._timeout:g} s. {remedy}")
+        return Batch(_gathered(simulated), failed, [translate(warning) for warning in warnings])
 
     def _outcomes(self, values: list[float]) -> dict[tuple[Variant, str], Outcome]:
         self._library = self._library or find_library()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cached_property
 
 from circuitopt.netlist.circuit import GROUND, Circuit
 
@@ -35,6 +36,9 @@ class Symbols:
 
     def translate(self, text: str) -> str:
         """One of ngspice's messages, with the user's names in it."""
+        return _SYMBOL.sub(lambda symbol: self._meanings.get(symbol[0].lower(), symbol[0]), text)
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
         meanings = {symbol: name for table in (self.nodes, self.models) for name, symbol in table.items()}
-        meanings |= {self.elements[each.name.lower()]: each.name for each in self._circuit.elements}
-        return _SYMBOL.sub(lambda symbol: meanings.get(symbol[0].lower(), symbol[0]), text)
+        return meanings | {self.elements[each.name.lower()]: each.name for each in self._circuit.elements}

@@ -221,6 +221,19 @@ def test_notes_on_standard_error_are_not_failures(text):
     assert simulated(text, "ac lin 1 1 1", "v(in)")[1] == pytest.approx(2)
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("V1 a 0 1\nR1 a b 1\nD1 b 0 dio\n.model dio d(iss=1n)", "parameter 'iss' of model dio"),
+        ("V1 a 0 1\nE1 b 0 b a 1\nR1 a b 1", "short transient, because the DC equations are singular at"),
+    ],
+)
+def test_what_ngspice_ignored_or_made_up_is_a_warning(text, words):
+    (warning,) = simulator_of(text, "op", "v(b)").run(np.empty((2, 0))).warnings
+    assert words in warning
+    assert not simulator_of(AMPLIFIER, "op", "v(b)").run(np.empty((1, 0))).warnings
+
+
 def test_an_aborted_transient_fails_and_leaves_nothing_for_the_next_row():
     text = ".param late=1\nB1 a 0 v=time>late ? (v(a)>0.5 ? 0 : 1) : 0\nR1 a 0 1"
     batch = simulator_of(text, "tran 1u 1m", "v(a)", names=["late"]).run(np.array([[1.0], [5e-4], [2.0]]))
