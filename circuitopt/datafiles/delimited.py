@@ -33,7 +33,7 @@ class Record(NamedTuple):
 
 def split_lines(text: str) -> list[str]:
     """Unlike `str.splitlines`, this counts lines as an editor does."""
-    return re.split(r"\r*\n|\r", text.translate(_INVISIBLE))
+    return re.split(r"\r{0,2}\n|\r", text.translate(_INVISIBLE))
 
 
 def tidy(text: str) -> str:

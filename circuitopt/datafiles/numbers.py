@@ -21,7 +21,7 @@ _GROUPED = {
     decimal: re.compile(rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{decimal}]\d*)?")
     for decimal, group in (".,", ",.")
 }
-_UNGROUPED = {decimal: re.compile(rf"\d*[{decimal}]?\d*") for decimal in ".,"}
+_UNGROUPED = {decimal: re.compile(rf"\d*(?:[{decimal}]\d*)?") for decimal in ".,"}
 
 _BRACKETED = re.compile(r"(?P<name>.*?\S)(?P<gap> ?)(?:\[(?P<square>[^][]*)\]|\((?P<round>[^()]*)\))")
 _PROBE_FUNCTIONS = {

@@ -26,7 +26,7 @@ _KEYWORDS = (
     "number of noise frequencies", "reference", "matrix format", "mixed-mode order", "begin information",
     "end information", "network data", "noise data", "end",
 )  # fmt: skip
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?")
 _NOISE_NUMBERS = 5
 
 _Line = tuple[int, list[float]]
