@@ -86,8 +86,9 @@ class Pivoted:
 
         matrix = csc_array((entries, (self._rows, self._columns)), shape=(self._network.size,) * 2)
         try:
-            # Circuit matrices are nearly symmetric in pattern, and their diagonals are usually good pivots.
-            lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+            # Ordering by A + Aᵀ fills in less on a plain grid, but takes ten times as long where there is
+            # a hub, or many 0 V vias with their empty diagonals.
+            lu = splu(matrix, "COLAMD", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
         except RuntimeError:
             return lambda sides, transposed: np.full_like(sides, np.nan)
         return lambda sides, transposed: lu.solve(sides[0], "T" if transposed else "N")[None]
