@@ -230,7 +230,8 @@ class Dispatcher:
         ticket = next(self._tickets)
         try:
             pairs = [(parcel.key, call.argument) for parcel, call in zip(parcels, order, strict=True)]
-            workers.submit(ticket, parcels, cloudpickle.dumps(pairs))
+            only_points = all(call.kind is not Kind.ITEM for call in order)
+            workers.submit(ticket, parcels, (pickle if only_points else cloudpickle).dumps(pairs))
         except (pickle.PicklingError, TypeError, OSError) as error:
             self._keep_here(order, str(error))
         else:

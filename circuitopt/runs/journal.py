@@ -1,20 +1,28 @@
-"""The journal: one SQLite row for each evaluation, from which a run is replayed.
+"""The journal: every evaluation of a run, in an SQLite file from which the run is replayed.
 
-The table `run` holds what the run is and how it ended. In `evaluations`, `point` and `outcome` are
-little-endian doubles, or the outcome is the text of a failure. Rows are in the order in which
-evaluations ended. The file's `user_version` is its format.
+The file's `user_version` is its format. The table `run` holds what the run is and how it ended, as JSON.
+`blocks` has a row for each `size` points of a task that were computed together, in the order they ended:
+
+    points    size × width doubles
+    lengths   for each point a 32-bit count of its outcome's numbers, or −1 if it failed
+    numbers   the outcomes, end to end, as doubles
+    failures  the failed points' causes, as a JSON list
+    checksum  the CRC-32 of those four in turn
+
+Numbers are little-endian. A row for each point would cost more than the quickest simulations do.
 """
 
 from __future__ import annotations
 
 import json
 import sqlite3
+import struct
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -25,16 +33,70 @@ from circuitopt.models.interface import Failure
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"copt")
 _DOUBLE = np.dtype("<f8")
-_BUFFERED_ROWS = 2048
+_BUFFERED_BYTES = 2**19
 _BUFFERED_SECONDS = 0.5
 _SCHEMA = f"""
     BEGIN;
     PRAGMA application_id = {_APPLICATION};
     PRAGMA user_version = {FORMAT};
     CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-    CREATE TABLE evaluations (task TEXT, point BLOB, outcome BLOB, checksum INTEGER);
+    CREATE TABLE blocks (
+        task TEXT, size INTEGER, points BLOB, lengths BLOB, numbers BLOB, failures BLOB, checksum INTEGER
+    );
     COMMIT;
 """
+_INSERT = "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)"
+
+
+class _Block(NamedTuple):
+    task: str
+    size: int
+    points: bytes
+    lengths: bytes
+    numbers: bytes
+    failures: bytes
+    checksum: int
+
+    @classmethod
+    def pack(cls, task: str, points: np.ndarray, outcomes: Sequence[np.ndarray | Failure]) -> _Block:
+        lengths = [-1 if isinstance(each, Failure) else len(each) for each in outcomes]
+        vectors = [each for each in outcomes if not isinstance(each, Failure)]
+        causes = [each.cause for each in outcomes if isinstance(each, Failure)] if -1 in lengths else []
+        parts = (
+            points.astype(_DOUBLE, copy=False).tobytes(),
+            struct.pack(f"<{len(lengths)}i", *lengths),
+            np.concatenate(vectors, dtype=_DOUBLE).tobytes() if vectors else b"",
+            json.dumps(causes).encode() if causes else b"[]",
+        )
+        return cls(task, len(outcomes), *parts, _checksum(parts))
+
+    @property
+    def intact(self) -> bool:
+        parts = (self.points, self.lengths, self.numbers, self.failures)
+        typed = all(isinstance(part, bytes) for part in parts)
+        return typed and _checksum(parts) == self.checksum and len(self.lengths) == 4 * self.size
+
+    def unpack(self) -> Iterator[tuple[str, bytes, bytes | str]]:
+        """Each point's task, coordinates, and numbers or else the cause of its failure as JSON."""
+        width, start, causes = len(self.points) // self.size, 0, iter(json.loads(self.failures))
+        for row, [length] in enumerate(struct.iter_unpack("<i", self.lengths)):
+            end = start + 8 * max(length, 0)
+            outcome = json.dumps(next(causes)) if length < 0 else self.numbers[start:end]
+            yield self.task, self.points[row * width : (row + 1) * width], outcome
+            start = end
+
+
+def _checksum(parts: Sequence[bytes]) -> int:
+    total = 0
+    for part in parts:
+        total = crc32(part, total)
+    return total
+
+
+def _decoded(outcome: bytes | str) -> np.ndarray | Failure:
+    if isinstance(outcome, str):
+        return Failure(json.loads(outcome))
+    return np.frombuffer(outcome, _DOUBLE).astype(float)
 
 
 class State(StrEnum):
@@ -44,17 +106,18 @@ class State(StrEnum):
 
 
 class Journal:
-    """Opens the file, which is made if need be. Only rows from before `start_replay` are replayed."""
+    """Opens the file, which is made if need be. Only evaluations from before `start_replay` are replayed."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._buffer: list[tuple[str, bytes, bytes | str, int]] = []
+        self._buffer: list[_Block] = []
+        self._buffered_bytes = 0
         self._flushed_at = time.monotonic()
         self._replayed = bytearray()
         self._repeats: dict[tuple[str, bytes], int] = {}
         with self._explained():
             # Searches that run side by side take turns, but each on a thread of its own.
-            self._database = sqlite3.connect(path, check_same_thread=False)
+            self._database = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
             try:
                 self._check_format()
             except BaseException:
@@ -81,7 +144,7 @@ class Journal:
 
     def note(self, key: str, value: object) -> None:
         """Keep a fact about the run, as JSON."""
-        with self._explained(), self._database:
+        with self._explained():
             self._database.execute("REPLACE INTO run VALUES (?, ?)", (key, json.dumps(value)))
 
     def noted(self, key: str) -> Any:
@@ -94,47 +157,46 @@ class Journal:
 
     def count(self) -> int:
         with self._explained():
-            return self._database.execute("SELECT max(rowid) FROM evaluations").fetchone()[0] or 0
+            return self._database.execute("SELECT sum(size) FROM blocks").fetchone()[0] or 0
 
     def has_success(self) -> bool:
         with self._explained():
-            query = "SELECT 1 FROM evaluations WHERE typeof(outcome) = 'blob' LIMIT 1"
+            query = "SELECT 1 FROM blocks WHERE length(numbers) LIMIT 1"
             return self._database.execute(query).fetchone() is not None
 
     def record(
         self, label: str, points: np.ndarray, outcomes: Sequence[np.ndarray | Failure], at_once: bool
     ) -> None:
-        packed, width = points.astype(_DOUBLE, copy=False).tobytes(), 8 * points.shape[1]
-        for row, outcome in enumerate(outcomes):
-            point = packed[row * width : (row + 1) * width]
-            if isinstance(outcome, Failure):
-                cause = outcome.cause.encode(errors="replace")
-                self._buffer.append((label, point, cause.decode(), crc32(cause)))
-            else:
-                numbers = outcome.astype(_DOUBLE, copy=False).tobytes()
-                self._buffer.append((label, point, numbers, crc32(numbers)))
-        overdue = time.monotonic() - self._flushed_at > _BUFFERED_SECONDS
-        if at_once or overdue or len(self._buffer) >= _BUFFERED_ROWS:
+        block = _Block.pack(label, points, outcomes)
+        self._buffer.append(block)
+        self._buffered_bytes += len(block.points) + len(block.numbers)
+        full = self._buffered_bytes > _BUFFERED_BYTES
+        if at_once or full or time.monotonic() - self._flushed_at > _BUFFERED_SECONDS:
             self.flush()
 
     def flush(self) -> None:
-        rows, self._buffer = self._buffer, []
+        blocks, self._buffer, self._buffered_bytes = self._buffer, [], 0
         self._flushed_at = time.monotonic()
         with self._explained(), self._database:
-            self._database.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?)", rows)
+            if len(blocks) > 1:
+                self._database.execute("BEGIN")
+            self._database.executemany(_INSERT, blocks)
 
     def start_replay(self) -> None:
-        with self._explained():
+        """Checks all that the journal holds, and indexes it in a temporary table, to keep memory flat."""
+        with self._explained(), self._database:
             if self._database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise self._damaged("its pages do not fit together")
-            # Only a resumed run looks points up, so only it pays for an index.
-            self._database.execute("CREATE INDEX IF NOT EXISTS by_point ON evaluations (point, task)")
+            self._database.execute("BEGIN")
+            self._database.execute("CREATE TEMPORARY TABLE earlier (task, point, outcome)")
+            self._database.executemany("INSERT INTO earlier VALUES (?, ?, ?)", self._unpacked())
+            self._database.execute("CREATE INDEX by_point ON earlier (point, task)")
         self._replayed = bytearray(self.count() + 1)
 
     def replay(self, label: str, points: np.ndarray) -> list[np.ndarray | Failure | None]:
         """What the earlier run found at each point, or None.
 
-        Each row is given once: a point simulated twice, to see whether it is noisy, replays both outcomes.
+        Each is given once: a point simulated twice, to see whether it is noisy, replays both outcomes.
         """
         if not self._replayed:
             return [None] * len(points)
@@ -142,31 +204,25 @@ class Journal:
             return [self._next_outcome(label, point.tobytes()) for point in points.astype(_DOUBLE)]
 
     def _next_outcome(self, label: str, point: bytes) -> np.ndarray | Failure | None:
-        query = (
-            "SELECT rowid, outcome, checksum FROM evaluations "
-            "WHERE point = ? AND task = ? AND rowid > ? AND rowid < ? ORDER BY rowid LIMIT 1"
-        )
-        while True:
-            after = self._repeats.get((label, point), 0)
-            row = self._database.execute(query, (point, label, after, len(self._replayed))).fetchone()
-            if row is None:
-                return None
-            if not self._replayed[row[0]]:
-                self._replayed[row[0]] = True
-                return self._decoded(row[1], row[2])
-            self._repeats[label, point] = row[0]
+        query = "SELECT rowid, outcome FROM earlier WHERE point = ? AND task = ? AND rowid > ? ORDER BY rowid"
+        after = self._repeats.get((label, point), 0)
+        for row, outcome in self._database.execute(query, (point, label, after)):
+            if not self._replayed[row]:
+                self._replayed[row] = True
+                return _decoded(outcome)
+            self._repeats[label, point] = row
+        return None
 
     def evaluations(self) -> Iterator[tuple[str, np.ndarray, np.ndarray | Failure]]:
         with self._explained():
-            for label, point, outcome, checksum in self._database.execute("SELECT * FROM evaluations"):
-                yield label, np.frombuffer(point, _DOUBLE), self._decoded(outcome, checksum)
+            for label, point, outcome in self._unpacked():
+                yield label, np.frombuffer(point, _DOUBLE), _decoded(outcome)
 
-    def _decoded(self, outcome: object, checksum: int) -> np.ndarray | Failure:
-        if isinstance(outcome, str) and crc32(outcome.encode()) == checksum:
-            return Failure(outcome)
-        if isinstance(outcome, bytes) and crc32(outcome) == checksum:
-            return np.frombuffer(outcome, _DOUBLE).astype(float)
-        raise self._damaged("an evaluation does not match its checksum")
+    def _unpacked(self) -> Iterator[tuple[str, bytes, bytes | str]]:
+        for block in map(_Block._make, self._database.execute("SELECT * FROM blocks ORDER BY rowid")):
+            if not block.intact:
+                raise self._damaged("an evaluation does not match its checksum")
+            yield from block.unpack()
 
     def close(self) -> None:
         """What is still buffered is dropped: `flush` first, where the disk allows."""

@@ -124,7 +124,7 @@ def altered(statement):
     [
         (altered("PRAGMA user_version = 2"), "newer circuitopt"),
         (altered("PRAGMA application_id = 7"), "some other database"),
-        (altered("UPDATE evaluations SET outcome = zeroblob(8)"), "checksum"),
+        (altered("UPDATE blocks SET numbers = zeroblob(8)"), "checksum"),
         (altered("DROP TABLE run"), "damaged"),
         (lambda path: path.write_text("not a database, " * 50), "damaged"),
         (lambda path: os.truncate(path, 5000), "damaged"),

@@ -59,7 +59,7 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_result(log, jobs, ki
     log.write_text("")
     # Each life is forked from one process that has done the imports, which would take most of the time.
     lives = multiprocessing.get_context("forkserver")
-    lives.set_forkserver_preload(["circuitopt.studies.design.run", "scipy.optimize", "scipy.stats"])
+    lives.set_forkserver_preload(["circuitopt.studies.design.run"])
     settings = {"budget": BUDGET, "jobs": jobs, "resume": True}
     chance = random.Random(jobs)
     for moment in sorted(chance.sample(range(len(calls) - 15), kills)):
