@@ -1,23 +1,55 @@
-"""The default strategy."""
+"""The default strategy: descend from the start, and look elsewhere for as long as that seems worth while."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from circuitopt.solvers.checks import check_count
 from circuitopt.solvers.interface import Stop
+from circuitopt.solvers.local import LocalStrategy
+from circuitopt.solvers.presearch.options import Presearch
+from circuitopt.solvers.presearch.rounds import Rounds
+from circuitopt.solvers.sampling import working_point
 from circuitopt.solvers.survey import Survey, SurveyMethod
+
+_NEIGHBOURHOODS = 2
+# A missed specification is worth this many times the patience that a better optimum is.
+_SHORT_OF_SPECS = 4
+_SECOND_LOOKS = 6
+_MOST_FOR_SECOND_LOOKS = 20
 
 
 @dataclass(frozen=True)
 class Auto(SurveyMethod):
-    def explore(self, survey: Survey, start: np.ndarray) -> Stop:
-        from circuitopt.solvers.gradient.recipe import LocalRecipe
+    """`patience` is how many rounds of presearch may find nothing new; with 0 it stays local."""
 
-        stop = survey.hand_to(LocalRecipe(), start).stop
-        for _ in range(30):
-            if survey.content or not survey.boxed.all():
-                break
-            stop = survey.hand_to(LocalRecipe(), survey.rng.uniform(survey.lower, survey.upper)).stop
-        return stop
+    patience: int = 2
+
+    def __post_init__(self) -> None:
+        check_count("patience", self.patience, least=0)
+
+    def explore(self, survey: Survey, start: np.ndarray) -> Stop:
+        local = LocalStrategy(survey)
+        rounds = Rounds(survey, Presearch().explorer(survey), local)
+        with rounds.reporting():
+            rounds.minima.append(local.descend(working_point(survey, start)))
+            if self.patience and survey.search.acceptable < math.inf:
+                self._look_elsewhere(survey, rounds)
+        return local.best.stop
+
+    def _look_elsewhere(self, survey: Survey, rounds: Rounds) -> None:
+        samples = 20 + 5 * survey.size
+        if not survey.content:
+            is_design = math.isfinite(survey.search.acceptable)
+            rounds.run(samples, _NEIGHBOURHOODS, self.patience * (_SHORT_OF_SPECS if is_design else 1))
+        # Exact derivatives mean cheap evaluations, so a basin that only just meets the specs need not be the
+        # last.
+        if survey.content and survey.search.source.has_jacobian and survey.size <= _MOST_FOR_SECOND_LOOKS:
+            rounds.explorer.sample(samples)
+            for _ in range(_SECOND_LOOKS):
+                if sum(rounds.alike(minimum.value, survey.best_value) for minimum in rounds.minima) > 1:
+                    break
+                rounds.descend()

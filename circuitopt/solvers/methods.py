@@ -11,18 +11,34 @@ from typing import Any, Literal, TypeVar
 
 from circuitopt.errors import InputError, suggestion
 from circuitopt.solvers.auto import Auto
+from circuitopt.solvers.direct.options import GPS, GSS, MADS, CoordinateSearch, HookeJeeves
+from circuitopt.solvers.direct.rectangles import Direct
+from circuitopt.solvers.filtering.basic import BasicFiltering
+from circuitopt.solvers.filtering.iffco import ImplicitFiltering
 from circuitopt.solvers.interface import Method
+from circuitopt.solvers.kriging.search import KrigingSearch
+from circuitopt.solvers.presearch.options import Presearch
 from circuitopt.units import parse_quantity
 
 METHODS: Mapping[str, type[Method]] = {
     "auto": Auto,
+    "imfil": ImplicitFiltering,
+    "imfil-basic": BasicFiltering,
+    "coordinate": CoordinateSearch,
+    "hooke-jeeves": HookeJeeves,
+    "gps": GPS,
+    "gss": GSS,
+    "mads": MADS,
+    "kriging": KrigingSearch,
+    "direct": Direct,
+    "presearch": Presearch,
 }
 
 Options = TypeVar("Options", bound=Method)
 
 
 def configured(options_class: type[Options], options: Mapping[str, object]) -> Options:
-    """A method with these options, which may be typed as in a problem file: `step = "5%"`, `restarts = 2.0`."""
+    """A method with these options, which may be typed as in a problem file: `step = "5%"`."""
     hints = typing.get_type_hints(options_class)
     fields = [field.name for field in dataclasses.fields(typing.cast(Any, options_class)) if field.init]
     converted = {}
@@ -47,7 +63,9 @@ def _converted(name: str, value: object, hint: object) -> object:
             try:
                 value = parse_quantity(value)
             except InputError as error:
-                raise InputError(f"The option {name}: {error.message}{suggestion(value, words)}") from None
+                raise InputError(
+                    f"The option {name}: {error.message}{suggestion(str(value), words)}"
+                ) from None
     if isinstance(value, Real) and not isinstance(value, bool):
         if float in kinds:
             return float(value)

@@ -7,18 +7,14 @@ Methods that follow one another on one survey build their models from each other
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from circuitopt.solvers.constraints import ConstrainedSearch, Polyhedron
 from circuitopt.solvers.interface import Halt, Method, Outcome, Search, Stop
-
-
-class _AllowanceSpent(Halt):
-    """Ends one phase of a search, and not the search."""
 
 
 class Survey:
@@ -36,24 +32,26 @@ class Survey:
         self.lower, self.upper = (lower - start) / self.scale, (upper - start) / self.scale
         self.size = len(start)
         self.start = np.zeros(self.size)
+        self.constraints = search.constraints if isinstance(search, ConstrainedSearch) else None
+        self.polyhedron = self._polyhedron()
         self.count = 0
         self.failures: list[np.ndarray] = []
         self.notes: list[str] = []
         self.details: dict[str, object] = {}
         self._rows: dict[bytes, int | None] = {}
-        self._table = np.empty((0, 0))
+        self._table = np.empty((0, 1 + self.size))
         self._best = -1
         self._best_x = self._origin
-        self._limit = math.inf
-        self._halt: Halt | None = None
+        self._exact: dict[bytes, np.ndarray] = {}
+        self._best_details: dict[str, object] = {}
 
     @property
     def values(self) -> np.ndarray:
-        return self._table[: self.count, :1].ravel()
+        return self._table[: self.count, 0]
 
     @property
     def points(self) -> np.ndarray:
-        return self._table[: self.count, 1 : 1 + self.size].reshape(self.count, self.size)
+        return self._table[: self.count, 1 : 1 + self.size]
 
     @property
     def errors(self) -> np.ndarray:
@@ -78,23 +76,25 @@ class Survey:
 
     @property
     def remaining(self) -> int:
-        return int(min(self.search.source.remaining, self._limit - self.spent))
+        return self.search.source.remaining
 
     def clip(self, points: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
-    def inside(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point is within the bounds, give or take rounding."""
-        return ((points >= self.lower - 1e-14) & (points <= self.upper + 1e-14)).all(axis=-1)
+    def sizes(self, point: np.ndarray) -> np.ndarray:
+        """1 for each variable, or more for one without a range that has outgrown its start."""
+        return np.where(self.boxed, 1, np.maximum(np.abs(self.unscaled(point)[self.free]) / self.scale, 1))
 
     def unscaled(self, points: np.ndarray) -> np.ndarray:
-        """The caller's coordinates: exactly the start at the origin, and exactly a bound on one."""
+        """The caller's coordinates. Rounding never moves a point off a bound, nor one of `points` at all."""
         lower, upper = self.search.lower[self.free], self.search.upper[self.free]
         moved = np.minimum(np.maximum(self._origin[self.free] + points * self.scale, lower), upper)
         full = np.tile(self._origin, (*points.shape[:-1], 1))
         full[..., self.free] = np.where(
             points <= self.lower, lower, np.where(points >= self.upper, upper, moved)
         )
+        for point, x in zip(np.atleast_2d(points), np.atleast_2d(full), strict=True):
+            x[:] = self._exact.get(_key(point), x)
         return full
 
     def scaled(self, x: np.ndarray) -> np.ndarray:
@@ -114,29 +114,28 @@ class Survey:
         """Where a point stands in `points`, evaluating it if it is new; None if it failed."""
         return self._look_up(self.unscaled(point[None]))[0]
 
+    def errors_at(self, points: np.ndarray) -> np.ndarray:
+        """Of points that have been evaluated, and did not fail."""
+        return self.errors[[row for row in self._look_up(self.unscaled(points)) if row is not None]]
+
+    def best_since(self, row: int, incumbent: np.ndarray) -> np.ndarray:
+        """The best point from this row on, if it beats the incumbent, or else the incumbent itself."""
+        values = self.values[row:]
+        if len(values) and values.min() < self.value(incumbent):
+            return self.points[row + values.argmin()].copy()
+        return incumbent
+
     def is_new(self, point: np.ndarray) -> bool:
         return _key(self.unscaled(point)) not in self._rows
 
-    @contextmanager
-    def allowance(self, evaluations: float) -> Iterator[None]:
-        """Leave the block once it has spent this many evaluations."""
-        outer = self._limit
-        self._limit = min(outer, self.spent + evaluations)
-        try:
-            yield
-        except _AllowanceSpent:
-            if self.spent >= outer:
-                raise
-        finally:
-            self._limit = outer
-
-    def hand_to(self, method: Method, start: np.ndarray) -> Outcome:
-        """Run another method from `start`, and remember the points it evaluates."""
-        x = self._best_x if self.count and np.array_equal(start, self.best_point) else self.unscaled(start)
-        outcome = method.run(replace(self.search, source=_Recorded(self), start=x.copy()))
-        if self._halt:
-            raise self._halt
-        if outcome.stop is Stop.INTERRUPTED:
+    def hand_to(self, method: Method, start: np.ndarray, allowance: float = math.inf) -> Outcome:
+        """Run another method from `start`, and remember its points. Past its allowance, it has stalled."""
+        outcome = method.run(
+            replace(self.search, source=_Recorded(self, self.spent + allowance), start=self.unscaled(start))
+        )
+        if outcome.value <= self.best_value:
+            self._best_details = outcome.details
+        if outcome.stop in (Stop.BUDGET_SPENT, Stop.TARGET_REACHED, Stop.INTERRUPTED):
             raise Halt(outcome.stop)
         return outcome
 
@@ -144,35 +143,33 @@ class Survey:
         if not self.count and stop is not Stop.INTERRUPTED:
             stop = Stop.NOTHING_VALID
         errors = self.errors[self._best].copy() if self.count else None
-        return Outcome(self._best_x.copy(), errors, self.best_value, stop, tuple(self.notes), self.details)
+        details = self._best_details | self.details
+        return Outcome(self._best_x.copy(), errors, self.best_value, stop, tuple(self.notes), details)
+
+    def _polyhedron(self) -> Polyhedron | None:
+        """The linear constraints and the bounds together, if there are any of the former."""
+        if self.constraints is None or not len(self.constraints.matrix):
+            return None
+        matrix, at_start = self.constraints.matrix, self.constraints.matrix @ self._origin
+        return Polyhedron.between(
+            np.vstack([matrix[:, self.free] * self.scale, np.eye(self.size)]),
+            np.append(self.constraints.low - at_start, self.lower),
+            np.append(self.constraints.high - at_start, self.upper),
+        )
 
     def _look_up(self, xs: np.ndarray) -> list[int | None]:
         """The rows of the leading points that the budget covers; `Halt` if it covers none."""
         keys = [_key(x) for x in xs]
         new = {key: x for key, x in zip(keys, xs, strict=True) if key not in self._rows}
-        if new and self.spent < self._limit:
-            self._fetch(list(new.values())[: int(min(len(new), self._limit - self.spent))], keys[0])
-        rows = []
-        for key in keys:
-            if key not in self._rows:
-                break
-            rows.append(self._rows[key])
-        if keys and not rows:
-            raise _AllowanceSpent(Stop.BUDGET_SPENT)
-        return rows
-
-    def _fetch(self, xs: list[np.ndarray], first: bytes) -> None:
-        try:
-            if self._halt:
-                raise self._halt
-            results = self.search.source.errors(np.array(xs))
-        except Halt as halt:
-            self._halt = halt
-            if first in self._rows and halt.stop is Stop.BUDGET_SPENT:
-                return
-            raise
-        for x, errors in zip(xs, results, strict=False):
-            self._remember(x, errors)
+        for key, x in list(new.items()):
+            if not np.isfinite(x).all() or (self.constraints and not self.constraints.allow(x)):
+                self._remember(new.pop(key), None)
+        if new:
+            for x, errors in zip(
+                new.values(), self.search.source.errors(np.array([*new.values()])), strict=False
+            ):
+                self._remember(x, errors)
+        return [self._rows[key] for key in itertools.takewhile(self._rows.__contains__, keys)]
 
     def _remember(self, x: np.ndarray, errors: np.ndarray | None) -> None:
         with np.errstate(over="ignore"):
@@ -185,7 +182,8 @@ class Survey:
             self._table = np.resize(self._table, (2 * self.count + 64, 1 + self.size + len(errors)))
         self._table[self.count] = np.concatenate([[value], self.scaled(x), errors])
         if value < self.best_value:
-            self._best, self._best_x = self.count, x.copy()
+            self._best, self._best_x, self._best_details = self.count, x.copy(), {}
+        self._exact.setdefault(_key(self.scaled(x)), x.copy())
         self._rows[_key(x)] = self.count
         self.count += 1
 
@@ -199,6 +197,7 @@ class _Recorded:
     """The survey's source, in the caller's coordinates, as another method sees it."""
 
     survey: Survey
+    limit: float
 
     @property
     def has_jacobian(self) -> bool:
@@ -209,6 +208,8 @@ class _Recorded:
         return self.survey.remaining
 
     def errors(self, points: np.ndarray) -> list[np.ndarray | None]:
+        if self.survey.spent >= self.limit:
+            raise Halt(Stop.STALLED)
         rows = self.survey._look_up(points)
         return [None if row is None else self.survey.errors[row].copy() for row in rows]
 

@@ -1,0 +1,1 @@
+"""Kriging search: a trust region on a Gaussian-process model that learns its own metric and noise."""

@@ -1,0 +1,176 @@
+"""The way down to the nearest minimum, by whichever method the function allows.
+
+Gradient steps come first, because nothing is thriftier where they work. For a design, noise is measured only
+once they have ended short of the specs. For a single objective it is measured at once, since four evaluations
+cost less than finding out from wasted gradients.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.solvers.direct.options import GSS, MADS
+from circuitopt.solvers.filtering.iffco import ImplicitFiltering
+from circuitopt.solvers.gradient.recipe import LocalRecipe
+from circuitopt.solvers.interface import Method, Stop
+from circuitopt.solvers.kriging.search import KrigingScout, KrigingSearch
+from circuitopt.solvers.noise import Noise, estimate_noise
+from circuitopt.solvers.survey import Survey, SurveyMethod
+
+# With more variables than this, a kriging model cannot hold enough points to learn curvature.
+_MOST_FOR_KRIGING = 20
+# The relative noise at which differences are given up. A design needs few digits, and takes longer steps.
+_TOLERABLE_NOISE = 1e-7
+_TOLERABLE_NOISE_IN_DESIGN = 1e-4
+_ROUGH_GAIN = 1e-6
+_SHORTEST_STEP_IN_DESIGN = 1e-4
+
+
+class Minimum(NamedTuple):
+    point: np.ndarray
+    value: float
+    stop: Stop
+    rough: bool = False
+
+
+class LocalStrategy:
+    """Remembers, from one descent to the next, the `best` minimum and what it has learnt of the function.
+
+    Given a `method`, it uses that and nothing else.
+    """
+
+    def __init__(self, survey: Survey, method: Method | None = None) -> None:
+        self.survey = survey
+        self.noise: Noise | None = None
+        self.best = Minimum(survey.start, math.inf, Stop.STALLED)
+        self._method = method
+        self._exact = survey.search.source.has_jacobian
+        self._is_design = survey.search.acceptable > -math.inf
+        self._small = survey.size <= _MOST_FOR_KRIGING
+
+    def descend(self, start: np.ndarray, step: float = 0.2) -> Minimum:
+        """To the bottom of a basin of about the size `step`."""
+        if self._method:
+            return self._handed(self._method, start)
+        if self.survey.constraints:
+            return self._constrained(start)
+        if self._is_plain:
+            self._measure_noise(start)
+        if self._is_noisy:
+            return self._filtered(start, step)
+        self._say("It took gradient steps.")
+        failures = len(self.survey.failures)
+        found = self._handed(LocalRecipe(), start, self._gradient_allowance())
+        if self._exact or self.survey.content or found.value == math.inf:
+            return found
+        return self._second_opinion(found, len(self.survey.failures) > failures, step)
+
+    def scout(self, start: np.ndarray, step: float) -> Minimum:
+        """Only as far down as it takes to compare this basin with the best."""
+        if self._method or self._is_design or self.survey.constraints:
+            return self.descend(start, step)
+        if self._is_plain and self._small:
+            self._say("It compared basins with a kriging model.")
+            return self._explored(KrigingScout(step, self.best.value), start, rough=True)
+        if self._is_noisy:
+            return self._filtered(start, step)
+        return self._handed(LocalRecipe(_ROUGH_GAIN), start, rough=True)
+
+    def finish(self) -> None:
+        """Take the best minimum to the bottom of its basin, if it was only scouted."""
+        if self.best.rough:
+            self._measure_noise(self.best.point)
+            if not self._is_noisy:
+                self._polish(self.best)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.survey.errors.shape[1] == 1 and not self._is_design and not self._exact
+
+    @property
+    def _is_noisy(self) -> bool:
+        tolerable = _TOLERABLE_NOISE_IN_DESIGN if self._is_design else _TOLERABLE_NOISE
+        return self.noise is not None and self.noise.deviation > tolerable * self.noise.size
+
+    def _gradient_allowance(self) -> float:
+        """A smooth objective seldom needs more; along a kink, gradient steps would zigzag without end."""
+        size = self.survey.size
+        if not (self._is_plain and self._small):
+            return math.inf
+        enough = (15 + 10 * size) * (size + 1)
+        return min(enough, max(self.survey.remaining / 3, size**2 * (size + 1) / 2))
+
+    def _second_opinion(self, found: Minimum, met_failures: bool, step: float) -> Minimum:
+        """Gradient steps may have ended at noise, a ripple, a kink or a failure, and not at a minimum."""
+        self._measure_noise(found.point)
+        if self._is_noisy:
+            return self._filtered(found.point, step)
+        stalled = found.stop is Stop.STALLED
+        if found.value > self.best.value:
+            return found
+        if stalled and (met_failures or not self._small):
+            self._say("Differences stopped working at a kink or at failed points, so it went on with MADS.")
+            return self._explored(MADS(min(step, 0.125), self._tolerance), found.point)
+        if self._small and (stalled or self._is_plain):
+            self._say("It looked past kinks and ripples with a kriging model.")
+            checked = self._explored(KrigingSearch(step, self._tolerance), found.point)
+            return self._polish(checked) if self._is_plain and checked.value < found.value else checked
+        return found
+
+    def _polish(self, found: Minimum) -> Minimum:
+        """Gradient steps find the last digits, if there is no kink; if there is, nothing is lost."""
+        outcome = self.survey.hand_to(LocalRecipe(), found.point, self._gradient_allowance() / 2)
+        return self._recorded(Minimum(self.survey.scaled(outcome.x), outcome.value, found.stop))
+
+    def _filtered(self, start: np.ndarray, step: float) -> Minimum:
+        assert self.noise is not None
+        cause = f"Noise of about {self.noise.deviation:.1g} spoils differences, so it used"
+        if self._small:
+            self._say(f"{cause} a kriging model, which smooths noise.")
+            return self._explored(KrigingSearch(step, self._tolerance), start)
+        self._say(f"{cause} implicit filtering, which steps over noise.")
+        return self._explored(ImplicitFiltering(update="bfgs", restarts="all-scales"), start)
+
+    @property
+    def _tolerance(self) -> float:
+        return _SHORTEST_STEP_IN_DESIGN if self._is_design else 1e-10
+
+    def _constrained(self, start: np.ndarray) -> Minimum:
+        constraints = self.survey.constraints
+        assert constraints is not None
+        if constraints.black_boxes:
+            self._say("It used MADS, which can work along a barrier.")
+            found = self._explored(MADS(), start)
+            if not len(constraints.matrix):
+                return found
+            start = found.point
+        self._say("It used GSS, which slides along linear constraints.")
+        return self._explored(GSS(), start)
+
+    def _measure_noise(self, point: np.ndarray) -> None:
+        if self.noise is None and not self._exact:
+            self.noise = estimate_noise(self.survey, point)
+
+    def _handed(
+        self, method: Method, start: np.ndarray, allowance: float = math.inf, rough: bool = False
+    ) -> Minimum:
+        outcome = self.survey.hand_to(method, start, allowance)
+        return self._recorded(Minimum(self.survey.scaled(outcome.x), outcome.value, outcome.stop, rough))
+
+    def _explored(self, method: SurveyMethod, start: np.ndarray, rough: bool = False) -> Minimum:
+        since = self.survey.count
+        stop = method.explore(self.survey, start)
+        point = self.survey.best_since(since, start)
+        return self._recorded(Minimum(point, self.survey.value(point), stop, rough))
+
+    def _recorded(self, found: Minimum) -> Minimum:
+        if found.value <= self.best.value:
+            self.best = found
+        return found
+
+    def _say(self, note: str) -> None:
+        if note not in self.survey.notes:
+            self.survey.notes.append(note)
