@@ -42,6 +42,8 @@ class Responses(NamedTuple):
 
 
 class Responder:
+    """`outputs` are pairs of unknowns. Equations that are not AC ignore the frequencies."""
+
     def __init__(
         self,
         equations: Equations,
@@ -57,7 +59,10 @@ class Responder:
         own, units = excitations
         self._on = own[:, :, None, None]
         self._unit_strengths = np.eye(own.shape[1])[own.shape[1] - len(units) :, :, None, None]
-        self._prepare_derivatives(equations, own)
+        self._moving_pairs = equations.pairs[self.dependence.moving]
+        self._reactive, self._delayed, self._sources, self._delays = (
+            _of_kind(self.dependence.moving, kind) for kind in layout[1:]
+        )
         terms = equations.pairs[: layout.sources.start]
         sources = np.vstack([equations.pairs[layout.sources, :2], units])
         network = Network(equations.nodes, equations.size, terms, equations.links, sources, outputs)
@@ -125,18 +130,6 @@ class Responder:
         strengths[own:] = self._unit_strengths
         return strengths
 
-    def _prepare_derivatives(self, equations: Equations, own: np.ndarray) -> None:
-        moving = self.dependence.moving
-        self._moving_pairs = equations.pairs[moving]
-        # For each kind of coefficient: which of the moving ones are of it, and which of that kind they are.
-        self._reactive, self._delayed, self._sources, self._delays = (
-            (
-                chosen := np.flatnonzero((kind.start <= moving) & (moving < kind.stop)),
-                moving[chosen] - kind.start,
-            )
-            for kind in self._layout[1:]
-        )
-
     def _by_moving(
         self, solution: Solution, table: np.ndarray, weights: np.ndarray, s: np.ndarray
     ) -> np.ndarray:
@@ -146,7 +139,8 @@ class Responder:
         sensed = differences(solution.direct, self._moving_pairs[:, 2:]).reshape(
             count, self._on.shape[1], *grid
         )
-        if len(chosen := self._reactive[0]):
+        chosen, _ = self._reactive
+        if len(chosen):
             sensed[chosen] *= s
         chosen, which = self._sources
         if len(chosen):
@@ -166,6 +160,12 @@ class Responder:
             return None
         chosen = np.unique(np.linspace(0, len(self._s) - 1, _SAMPLE_POINTS).round().astype(int))
         return self._weights(nominal[:, None, None], self._s[chosen])[:, 0]
+
+
+def _of_kind(moving: np.ndarray, kind: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the moving coefficients are of this kind, and which of the kind they are."""
+    chosen = np.flatnonzero((kind.start <= moving) & (moving < kind.stop))
+    return chosen, moving[chosen] - kind.start
 
 
 @cache

@@ -92,3 +92,7 @@ class DcSweep(Sweep):
 
     def place(self, point: int) -> str:
         return f" at {self.analysis.source} = {self.grid[point]:g}" if self.source is None else ""
+
+
+def sweep_of(circuit: Circuit, analysis: Analysis, names: Sequence[str]) -> Sweep:
+    return DcSweep(circuit, analysis, names) if analysis.kind == "dc" else Sweep(analysis, names)

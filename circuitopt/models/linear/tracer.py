@@ -13,14 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from circuitopt.dual import Dual, Signal, value_of, variables
+from circuitopt.dual import Dual, Signal, value_of
 from circuitopt.models.interface import Failure, Probe, Request, Trace
 from circuitopt.models.linear.equations import Equations
 from circuitopt.models.linear.network import GROUND_INDEX
 from circuitopt.models.linear.responses import Excitations, Responder, Responses
-from circuitopt.models.linear.sweeps import DcSweep, Sweep
+from circuitopt.models.linear.sweeps import sweep_of
 from circuitopt.models.ngspice.probes import impedance_of, node_named, ports_of
+from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import Circuit, resolved
+from circuitopt.netlist.names import require
 from circuitopt.netlist.variation import Changes, Variation
 
 _OVERHEAD = 100
@@ -30,7 +32,7 @@ _PIVOTING_COST = 20
 class Tracer:
     def __init__(self, circuit: Circuit, names: Sequence[str], request: Request) -> None:
         analysis, probes = request
-        self._sweep = DcSweep(circuit, analysis, names) if analysis.kind == "dc" else Sweep(analysis, names)
+        self._sweep = sweep_of(circuit, analysis, names)
         self._probes = [probe for probe in probes if probe.kind != "name"]
         self._named = [probe for probe in probes if probe.kind == "name"]
         ports = ports_of(circuit) if any(probe.kind == "s" for probe in probes) else {}
@@ -49,9 +51,9 @@ class Tracer:
             np.array([*outputs], int).reshape(-1, 2),
         )
         moving = equations.owners[self._responder.dependence.moving]
-        needs_names = self._named or np.isin(list(self._ports.values()), moving).any()
-        self._variation = Variation(circuit, self._sweep.names if needs_names else ())
-        self._fixed = None if needs_names else self._variation.at(())
+        wanted = {require(circuit, probe.names[0]).owner for probe in self._named}
+        wanted.update(ports[number].name.lower() for number, at in self._ports.items() if at in moving)
+        self._settings = _Settings(circuit, analysis, names, wanted)
 
     @property
     def work(self) -> int:
@@ -62,7 +64,7 @@ class Tracer:
 
     def trace(self, values: np.ndarray, derivatives: bool) -> tuple[Trace, dict[int, Failure]]:
         """The signals of every row, and the rows whose signals are meaningless."""
-        sweep, changes = self._sweep, self._fixed or self._changes(values, derivatives)
+        sweep, changes = self._sweep, self._settings.at(values, derivatives)
         signals = {
             probe: _for_each_row(changes.value(probe.names[0]), values, derivatives) for probe in self._named
         }
@@ -78,11 +80,6 @@ class Tracer:
             signal = numbers[place] if slopes is None else Dual(numbers[place], slopes[place])
             signals[probe] = self._scattering(probe, signal, changes) if probe.kind == "s" else signal
         return Trace(sweep.grid, signals), self._failures(responses, rows, len(values))
-
-    def _changes(self, values: np.ndarray, derivatives: bool) -> Changes:
-        """What varies has the shape (row, 1)."""
-        columns = variables(values[:, None]) if derivatives else list(values.T[:, :, None])
-        return self._variation.at(self._sweep.settings(columns))
 
     def _pair(self, probe: Probe) -> tuple[int, int]:
         equations, circuit = self._equations, self._equations.circuit
@@ -143,6 +140,32 @@ class Tracer:
             f"The circuit's equations are singular{place}. Look for a node that nothing holds, "
             "a loop of voltage sources and shorts, or a loop gain of exactly one."
         )
+
+
+class _Settings:
+    """The circuit's parameters and the `wanted` owners' values, from just the names that bear on them."""
+
+    def __init__(self, circuit: Circuit, analysis: Analysis, names: Sequence[str], wanted: set[str]) -> None:
+        targets = [require(circuit, name) for name in names] if wanted else []
+        self._columns = [
+            column
+            for column, (scope, owner, _) in enumerate(targets)
+            if scope == "parameter" or owner in wanted
+        ]
+        self._sweep = sweep_of(circuit, analysis, [names[column] for column in self._columns])
+        self._variation = Variation(circuit, self._sweep.names if wanted else ())
+        self._fixed = None if wanted else self._variation.at(())
+
+    def at(self, values: np.ndarray, derivatives: bool) -> Changes:
+        """What varies has the shape (row, 1)."""
+        if self._fixed:
+            return self._fixed
+        columns: list[Any] = [values[:, column, None] for column in self._columns]
+        if derivatives:
+            shape = (len(values), 1, values.shape[1])
+            units = (np.broadcast_to(np.eye(1, shape[-1], column), shape) for column in self._columns)
+            columns = list(map(Dual, columns, units))
+        return self._variation.at(self._sweep.settings(columns))
 
 
 def _for_each_row(quantity: Any, values: np.ndarray, derivatives: bool) -> Signal:

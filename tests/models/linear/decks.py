@@ -32,7 +32,7 @@ def simulator(body, analysis, probes, names=()):
 
 
 def signals(prepared, rows=((),), derivatives=False):
-    """Those of the first request, in its order."""
+    """Those of the first request: bare names first, and otherwise in its order."""
     batch = prepared.run(np.array(rows, float), derivatives)
     assert not batch.failed
     return list(batch.simulated[0].traces[0].signals.values())

@@ -70,8 +70,9 @@ def test_every_resistor_of_a_grid_at_once():
     body = grid_deck(40)
     resistors = [element for element in circuit_of(body).elements if element.kind == "R"]
     point = np.array([element.value for element in resistors])
-    prepared = simulator(body, "op", ["v(n20_7)", "i(v1)"], [element.name for element in resistors])
-    voltage, current = signals(prepared, [point], derivatives=True)
+    prepared = simulator(body, "op", ["Rload", "v(n20_7)", "i(v1)"], [element.name for element in resistors])
+    load, voltage, current = signals(prepared, [point], derivatives=True)
+    assert np.flatnonzero(load.slope).tolist() == [0]
     assert np.abs(voltage.slope * point).max() > 0.01
     assert voltage.slope[0, 0] @ point == pytest.approx(0, abs=1e-12)
     assert current.slope[0, 0] @ point == pytest.approx(-current.value[0, 0], rel=1e-12)
