@@ -15,10 +15,9 @@ from circuitopt.solvers.presearch.rounds import Rounds
 from circuitopt.solvers.sampling import working_point
 from circuitopt.solvers.survey import Survey, SurveyMethod
 
-_NEIGHBOURHOODS = 2
 # A missed specification is worth this many times the patience that a better optimum is.
 _SHORT_OF_SPECS = 4
-_SECOND_LOOKS = 6
+_SECOND_LOOKS = 4
 _MOST_FOR_SECOND_LOOKS = 20
 
 
@@ -41,15 +40,10 @@ class Auto(SurveyMethod):
         return local.best.stop
 
     def _look_elsewhere(self, survey: Survey, rounds: Rounds) -> None:
-        samples = 20 + 5 * survey.size
         if not survey.content:
-            is_design = math.isfinite(survey.search.acceptable)
-            rounds.run(samples, _NEIGHBOURHOODS, self.patience * (_SHORT_OF_SPECS if is_design else 1))
-        # Exact derivatives mean cheap evaluations, so a basin that only just meets the specs need not be the
-        # last.
-        if survey.content and survey.search.source.has_jacobian and survey.size <= _MOST_FOR_SECOND_LOOKS:
-            rounds.explorer.sample(samples)
-            for _ in range(_SECOND_LOOKS):
-                if sum(rounds.alike(minimum.value, survey.best_value) for minimum in rounds.minima) > 1:
-                    break
-                rounds.descend()
+            patience = self.patience * (_SHORT_OF_SPECS if survey.search.acceptable > -math.inf else 1)
+            rounds.run(20 + 5 * survey.size, 2 if survey.size <= 2 else 1, patience)
+        # Exact derivatives mean cheap evaluations, so a basin that just meets the specs need not be the last.
+        cheap = survey.search.source.has_jacobian and survey.size <= _MOST_FOR_SECOND_LOOKS
+        if survey.content and cheap and survey.boxed.all():
+            rounds.confirm(_SECOND_LOOKS)

@@ -25,8 +25,11 @@ _MOST_FOR_KRIGING = 20
 # The relative noise at which differences are given up. A design needs few digits, and takes longer steps.
 _TOLERABLE_NOISE = 1e-7
 _TOLERABLE_NOISE_IN_DESIGN = 1e-4
+_MOST_FOR_CHEAP_KRIGING = 3
 _ROUGH_GAIN = 1e-6
 _SHORTEST_STEP_IN_DESIGN = 1e-4
+# Points that differ by less than this share of each range are in one neighbourhood.
+SAME_PLACE = 0.005
 
 
 class Minimum(NamedTuple):
@@ -72,18 +75,23 @@ class LocalStrategy:
         """Only as far down as it takes to compare this basin with the best."""
         if self._method or self._is_design or self.survey.constraints:
             return self.descend(start, step)
-        if self._is_plain and self._small:
-            self._say("It compared basins with a kriging model.")
-            return self._explored(KrigingScout(step, self.best.value), start, rough=True)
-        if self._is_noisy:
+        # A model costs fewer evaluations than gradients do, and passes over ripples, but more time.
+        if self.survey.size > _MOST_FOR_CHEAP_KRIGING:
+            self._measure_noise(start)
+        if self._is_noisy and not self._small:
             return self._filtered(start, step)
-        return self._handed(LocalRecipe(_ROUGH_GAIN), start, rough=True)
+        if self._is_noisy or (self._is_plain and self.survey.size <= _MOST_FOR_CHEAP_KRIGING):
+            scout = KrigingScout(step, self.best.value, self.best.point, SAME_PLACE)
+            return self._explored(scout, start, rough=True)
+        return self._handed(LocalRecipe(_ROUGH_GAIN), start, self._gradient_allowance(), rough=True)
 
     def finish(self) -> None:
         """Take the best minimum to the bottom of its basin, if it was only scouted."""
         if self.best.rough:
             self._measure_noise(self.best.point)
-            if not self._is_noisy:
+            if self._is_noisy or self.best.stop is Stop.STALLED:
+                self.descend(self.best.point, 10 * SAME_PLACE)
+            else:
                 self._polish(self.best)
 
     @property

@@ -42,10 +42,15 @@ class KrigingSearch(SurveyMethod):
 
 @dataclass(frozen=True)
 class KrigingScout(SurveyMethod):
-    """Descends until the model hopes for little beside the gain so far, or the gap to a `rival`."""
+    """Descends until the model hopes for little beside the gain so far, or beside the gap to a rival minimum.
+
+    It also stops on coming within `nearness` of the rival, unless it has beaten it.
+    """
 
     step: float
     rival: float
+    rival_point: np.ndarray
+    nearness: float
 
     def explore(self, survey: Survey, start: np.ndarray) -> Stop:
         first, idle = survey.value(start), 0
@@ -53,6 +58,9 @@ class KrigingScout(SurveyMethod):
         while not descent.region.exhausted and idle <= math.sqrt(survey.size):
             before = descent.value
             descent.step()
+            near = np.abs(descent.centre - self.rival_point).max() < self.nearness
+            if near and descent.value >= self.rival:
+                break
             worthwhile = max(
                 _ROUGH_GAIN * min(first - descent.value, abs(descent.value) or math.inf),
                 _SHARE_OF_THE_GAP * (descent.value - self.rival),

@@ -22,14 +22,14 @@ MOST_FOR_SIMPLICES = 5
 
 @dataclass(frozen=True)
 class Presearch(SurveyMethod):
-    """Each round takes `samples` points (20 per variable), and descends from its best `neighbourhoods`.
+    """Each round takes `samples` points (by default 20n, or 30), and descends from its best `neighbourhoods`.
 
     `c` weighs the unknown against the promising. `rule` applies to one variable. `local` is another method's
     options object, to use in place of the default descent.
     """
 
     samples: int | None = None
-    neighbourhoods: int = 3
+    neighbourhoods: int = 2
     patience: int = 2
     c: float = 2.0
     rule: Literal["simplified", "kushner", "zilinskas"] = "simplified"
@@ -58,7 +58,7 @@ class Presearch(SurveyMethod):
         rounds = Rounds(survey, self.explorer(survey), local)
         survey.value(start)
         with rounds.reporting():
-            rounds.run(self.samples or 20 * survey.size, self.neighbourhoods, self.patience)
+            rounds.run(self.samples or max(20 * survey.size, 30), self.neighbourhoods, self.patience)
         return local.best.stop
 
     def explorer(self, survey: Survey) -> Explorer:

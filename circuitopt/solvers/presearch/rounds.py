@@ -1,23 +1,28 @@
-"""Rounds of presearch, each of which ends with descents from the best neighbourhoods not yet visited."""
+"""Rounds of presearch, each with descents from the best neighbourhoods not yet visited.
+
+With more than two variables a sample is too thin to be the only guide: its best points are often those of a
+degenerate circuit, such as a filter with a part left out. So a round also descends from the box's diagonal,
+where every part is scaled alike, and from part of the way between there and the best minimum.
+"""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
+from circuitopt.solvers.direct.directions import halton
 from circuitopt.solvers.interface import Halt, Stop
-from circuitopt.solvers.local import LocalStrategy, Minimum
+from circuitopt.solvers.local import SAME_PLACE, LocalStrategy, Minimum
 from circuitopt.solvers.presearch.explorers import Explorer, Variations
 from circuitopt.solvers.survey import Survey
 
-# A round that finds a new minimum, though no better one, uses up this little patience: there may be many
-# more.
+# A round that finds a new minimum, though no better one, uses up only this much patience: there may be more.
 _NEW_MINIMUM = 0.25
 _MOST_CANDIDATES = 200
+_STEP = 0.2
 
 
 class Rounds:
@@ -26,51 +31,32 @@ class Rounds:
         self.minima: list[Minimum] = []
         self._variations = Variations(survey)
         self._starts: list[np.ndarray] = []
+        self._diagonals = 0
 
     def run(self, samples: int, neighbourhoods: int, patience: float) -> None:
         """Until the survey is content, or `patience` rounds in a row have found only known minima."""
         wasted = 0.0
-        while wasted < patience and not self.survey.content:
-            known = [minimum.value for minimum in self.minima]
-            self._round(max(min(samples, self.survey.remaining // 3), self.survey.size + 1), neighbourhoods)
-            found = [minimum.value for minimum in self.minima[len(known) :] if minimum.value < math.inf]
-            new = [value for value in found if not any(self.alike(value, other) for other in known)]
+        while wasted < patience:
+            known = list(self.minima)
+            for start, step in self._starts_of_a_round(samples, neighbourhoods):
+                self._scout(start, step)
+                if self.survey.content:
+                    return
+            self.local.finish()
+            new = [each.value for each in self.minima[len(known) :] if self._is_new(each, known)]
             if not new:
                 wasted += 1
+            elif min(new) < min((each.value for each in known), default=math.inf):
+                wasted = 0
             else:
-                wasted = 0 if min(new) < min(known, default=math.inf) else wasted + _NEW_MINIMUM
+                wasted += _NEW_MINIMUM
 
-    def _round(self, samples: int, neighbourhoods: int) -> None:
-        survey = self.survey
-        self.explorer.sample(samples)
-        for _ in range(neighbourhoods):
-            self.descend()
-            if survey.content:
-                break
-        if survey.size > 2 and survey.count and not survey.content:
-            self._variations.sample(samples // 2)
-        if survey.best_value < self.local.best.value:
-            self._scout(survey.best_point)
-        self.local.finish()
-
-    def descend(self) -> None:
-        """From the best neighbourhood that is left, if there is one."""
-        if (start := self._next_start()) is not None:
-            self._scout(start)
-
-    def _scout(self, start: np.ndarray) -> None:
-        self._starts.append(start)
-        self.minima.append(self.local.scout(start, min(self._spacing() / 2, 0.2)))
-
-    def alike(self, value: float, other: float) -> bool:
-        """Whether two descents ended at the same height, as far as their precision and the noise can tell."""
-        if math.inf in (value, other):
-            return False
-        usual = [each for each in self.explorer.values if each < math.inf] or [other]
-        relief = float(np.quantile(usual, 0.1)) - self.survey.best_value
-        noise = self.local.noise
-        blur = 4 * noise.deviation * min(abs(other) / noise.size, 1) if noise and noise.size else 0.0
-        return abs(value - other) <= max(1e-4 * abs(other), 1e-6 * relief, blur)
+    def confirm(self, most_descents: int) -> None:
+        """Descend from the diagonal until two descents agree on the best value."""
+        for _ in range(most_descents):
+            if sum(self._alike(each.value, self.survey.best_value) for each in self.minima) > 1:
+                return
+            self._scout(self._on_diagonal(), _STEP)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -79,42 +65,63 @@ class Rounds:
         try:
             yield
         except Halt as halt:
-            settled = local.best.stop is Stop.CONVERGED and self.alike(survey.best_value, local.best.value)
-            short = math.isfinite(survey.search.acceptable) and not survey.content
-            if halt.stop is not Stop.BUDGET_SPENT or short or not settled:
+            settled = local.best.stop is Stop.CONVERGED and self._alike(survey.best_value, local.best.value)
+            short = survey.search.acceptable > -math.inf and not survey.content
+            if halt.stop is not Stop.BUDGET_SPENT or short or not (settled and self.minima):
                 raise
             survey.notes.append("The budget ran out while it looked for a better minimum.")
         finally:
-            if self.explorer.points:
+            if self._starts or self.explorer.points:
                 self._report()
 
-    def _report(self) -> None:
-        minima = sorted((each for each in self.minima if each.value < math.inf), key=lambda each: each.value)
-        sampled = len(self.explorer.points) + len(self._variations.points)
-        heights = [each.value for each in minima]
-        distinct = len(heights[:1]) + sum(not self.alike(*pair) for pair in itertools.pairwise(heights))
-        self.survey.notes.append(
-            f"A presearch of {sampled} points led to {len(self._starts)} "
-            f"descent{'s' * (len(self._starts) != 1)}; in all it saw {distinct} "
-            f"{'minimum' if distinct == 1 else 'minima of different heights'}."
-        )
-        self.survey.details["minima"] = [(self.survey.unscaled(each.point), each.value) for each in minima]
+    def _starts_of_a_round(self, samples: int, neighbourhoods: int) -> Iterator[tuple[np.ndarray, float]]:
+        """Each with the size of its neighbourhood. Sampling waits until the next start is wanted."""
+        survey = self.survey
+        many = survey.size > 2
+        if many and survey.boxed.all():
+            yield self._on_diagonal(), _STEP
+        self.explorer.sample(self._affordable(samples))
+        for _ in range(neighbourhoods):
+            if (start := self._best_neighbourhood()) is not None:
+                yield start, min(self._spacing() / 2, _STEP)
+        if many and survey.boxed.all():
+            best = survey.best_point
+            yield best + survey.rng.uniform(0.5, 1) * (self._on_diagonal() - best), _STEP
+        if many and survey.count:
+            self._variations.sample(self._affordable(samples // 2))
+        if survey.best_value < self.local.best.value:
+            yield survey.best_point, min(self._spacing() / 2, _STEP)
+
+    def _affordable(self, samples: int) -> int:
+        return max(min(samples, self.survey.remaining // 3), self.survey.size + 1)
+
+    def _scout(self, start: np.ndarray, step: float) -> None:
+        if self.survey.value(start) < math.inf:
+            self._starts.append(start)
+            self.minima.append(self.local.scout(start, step))
+
+    def _on_diagonal(self) -> np.ndarray:
+        """Near the middle first, and then ever between the earlier ones and less strictly on the line."""
+        survey = self.survey
+        self._diagonals += 1
+        jitter = survey.rng.normal(0, min(0.01 * self._diagonals, 0.1), survey.size)
+        return survey.clip(survey.lower + 0.15 + 0.7 * halton(self._diagonals, 1) + jitter)
 
     def _spacing(self) -> float:
         """Of as many points on an even grid."""
         return len(self.explorer.points) ** (-1 / self.survey.size)
 
-    def _next_start(self) -> np.ndarray | None:
+    def _best_neighbourhood(self) -> np.ndarray | None:
         """The lowest point that is below its neighbours; failing that, the lowest far from all descents."""
-        size = self.survey.size
-        points = np.array([*self.explorer.points, *(minimum.point for minimum in self.minima)])
-        values = np.array([*self.explorer.values, *(minimum.value for minimum in self.minima)])
-        visited = np.array([*self._starts, *(minimum.point for minimum in self.minima)]).reshape(-1, size)
+        size, ends = self.survey.size, [each.point for each in self.minima]
+        points = np.array([*self.explorer.points, *ends])
+        values = np.array([*self.explorer.values, *(each.value for each in self.minima)])
+        visited = np.array([*self._starts, *ends]).reshape(-1, size)
         fallback = None
         for index in np.argsort(self.explorer.values, kind="stable")[: _MOST_CANDIDATES + len(visited)]:
             point = points[index]
             clearance = np.linalg.norm(visited - point, axis=1).min(initial=math.inf)
-            if values[index] == math.inf or clearance < 1e-3:
+            if values[index] == math.inf or clearance < SAME_PLACE:
                 continue
             neighbours = np.argsort(np.linalg.norm(points - point, axis=1))[: min(size, 3) + 2]
             if values[neighbours].min() >= values[index]:
@@ -122,3 +129,32 @@ class Rounds:
             if fallback is None and clearance > self._spacing():
                 fallback = point
         return fallback
+
+    def _is_new(self, found: Minimum, known: list[Minimum]) -> bool:
+        return not any(
+            self._alike(found.value, each.value) or np.abs(found.point - each.point).max() < SAME_PLACE
+            for each in known
+        )
+
+    def _alike(self, value: float, other: float) -> bool:
+        """Whether two descents ended at the same height, as far as their precision and the noise can tell."""
+        if math.inf in (value, other):
+            return False
+        seen = [each for each in self.explorer.values if each < math.inf] or [other]
+        relief = sorted(seen)[len(seen) // 10] - self.survey.best_value
+        noise = self.local.noise
+        blur = 4 * noise.deviation if noise else 0.0
+        return abs(value - other) <= max(1e-3 * abs(other), 1e-5 * relief, min(blur, 0.1 * relief))
+
+    def _report(self) -> None:
+        distinct: list[Minimum] = []
+        for each in sorted([self.local.best, *self.minima], key=lambda each: each.value):
+            if each.value < math.inf and self._is_new(each, distinct):
+                distinct.append(each)
+        self.survey.details["minima"] = [(self.survey.unscaled(each.point), each.value) for each in distinct]
+        sampled = len(self.explorer.points) + len(self._variations.points)
+        steps = [f"ran a presearch of {sampled} points"] if sampled else []
+        if self._starts:
+            steps.append(f"descended from {len(self._starts)} new start{'s' * (len(self._starts) > 1)}")
+        found = f" It saw {len(distinct)} different minima." if len(distinct) > 1 else ""
+        self.survey.notes.append(f"To look for other minima, it {' and '.join(steps)}.{found}")
