@@ -110,6 +110,8 @@ def engineering(value: float | None, unit: str = "", digits: int = 4) -> str:
     """`4700, "Ω"` as `4.7 kΩ`. Without a unit, values near one stay plain and mega is `meg`."""
     if value is None or math.isnan(value):
         return "—"
+    # Less than this of a decibel or a degree is rounding, not information.
+    value = round(value, 6) if unit in _UNPREFIXED_UNITS else value
     rounded = float(f"{value:.{digits}g}") + 0.0
     plain = unit in _UNPREFIXED_UNITS or (not unit and 0.01 <= abs(rounded) < 1000)
     exponent = 0 if plain or rounded == 0 or math.isinf(rounded) else 3 * (_decade(rounded) // 3)

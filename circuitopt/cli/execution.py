@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from circuitopt.studies.result import Result
 
 
-def execute(study: Callable[[ProgressCallback | None], Result], as_json: bool) -> None:
+def execute(study: Callable[[ProgressCallback], Result], as_json: bool) -> None:
     from rich.console import Console
 
     from circuitopt.cli.progress_line import progress_line

@@ -1,4 +1,4 @@
-"""One live line on standard error while a study works, and nothing at all when that is piped."""
+"""One live line on standard error while a study works, and only its announcements when that is piped."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ _SECONDS_BEFORE_ESTIMATING = 2.0
 
 
 @contextmanager
-def progress_line(console: Console) -> Iterator[ProgressCallback | None]:
+def progress_line(console: Console) -> Iterator[ProgressCallback]:
+    line = ProgressLine(console)
     if not console.is_terminal:
-        yield None
+        yield line.update
         return
-    line = ProgressLine()
     with Live(line, console=console, refresh_per_second=5, transient=True, redirect_stdout=False):
         yield line.update
 
@@ -29,11 +29,14 @@ def progress_line(console: Console) -> Iterator[ProgressCallback | None]:
 class ProgressLine:
     """Updating only stores the news; the display draws it at its own pace."""
 
-    def __init__(self) -> None:
+    def __init__(self, console: Console) -> None:
+        self._console = console
         self._latest = Progress("reading", 0, 0)
         self._started = time.monotonic()
 
     def update(self, progress: Progress) -> None:
+        if progress.announcement:
+            self._console.print(literal(progress.announcement), soft_wrap=True)
         if progress.total != self._latest.total or progress.done < self._latest.done:
             self._started = time.monotonic()
         self._latest = progress

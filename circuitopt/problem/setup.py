@@ -41,6 +41,12 @@ class Setup:
         return [each for requirement in self.requirements for each in requirement.observations]
 
     @property
+    def given_variables(self) -> dict[str, float]:
+        """Those that differ from the model. Setting the others would cut any expression of theirs loose."""
+        nominal = self.space.named(self.space.nominal)
+        return {name: value for name, value in nominal.items() if value != self.model.value(name)}
+
+    @property
     def inputs(self) -> list[Path]:
         own = [self.problem.origin.file] if self.problem.origin.file else []
         files = [*own, *(path for corner in self.corners for path in corner.model.files)]

@@ -16,6 +16,7 @@ from circuitopt.problem.preferred import series_values
 from circuitopt.units import engineering, parse_quantity
 
 _SCALES = ("linear", "log")
+_WRITTEN_DIGITS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,19 @@ class Space:
         values = np.where(self._logarithmic, self.low * np.exp(moved * self._logarithmic), self.low + moved)
         return np.where(positions < 1, np.minimum(values, self.high), self.high)
 
+    def moved(self, base: np.ndarray, free: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """`base` with its `free` variables at these positions."""
+        before = self.positions(base)
+        after = before.copy()
+        after[free] = positions
+        # What has not moved keeps its value to the last bit, and so its text in the netlist.
+        return np.where(after == before, base, self.values(after))
+
+    def shortened(self, values: np.ndarray) -> np.ndarray:
+        """With no more digits than anyone wants to read."""
+        short = np.clip([float(f"{value:.{_WRITTEN_DIGITS}g}") for value in values], self.low, self.high)
+        return np.where((values == self.nominal) | self.discrete, values, short)
+
     def rates(self, values: np.ndarray) -> np.ndarray:
         """The derivative of each value by its position."""
         return np.where(self._logarithmic, values, 1.0) * self._span
@@ -113,6 +127,10 @@ class Space:
         ]
 
 
+def is_glob(pattern: str) -> bool:
+    return any(wildcard in pattern for wildcard in "*?[")
+
+
 def build_space(variables: Sequence[Variable], model: Model, set_values: Mapping[str, float]) -> Space:
     """Where entries overlap, a plain name wins over a glob, and a later glob over an earlier one."""
     ranges: dict[str, Range] = {}
@@ -121,14 +139,13 @@ def build_space(variables: Sequence[Variable], model: Model, set_values: Mapping
     for variable in variables:
         with variable.origin.locating():
             names = model.find(str(variable.name))
-        is_glob = any(wildcard in variable.name for wildcard in "*?[")
         for name in names:
-            if name in named_plainly and not is_glob:
+            if name in named_plainly and not is_glob(variable.name):
                 raise variable.origin.error(f"{name} is a variable twice. Remove one of them.")
             if name not in named_plainly:
                 with variable.origin.locating(f"variable {variable.name}"):
                     ranges[name] = _range(name, variable, model, given.get(name.lower()))
-            if not is_glob:
+            if not is_glob(variable.name):
                 named_plainly.add(name)
     return Space(list(ranges.values()))
 

@@ -20,6 +20,7 @@ class Tolerance:
     With `matched`, all of `names` move together.
     """
 
+    pattern: str
     names: tuple[str, ...]
     width: float
     relative: bool
@@ -45,6 +46,14 @@ def build_tolerances(given: object, origin: Origin, model: Model) -> list[Tolera
                 raise InputError("A spread cannot be negative, and matched is true or false.")
             names = tuple(model.find(pattern))
         tolerances.append(
-            Tolerance(names, width, is_percentage(spread), "sigma" in keys, keys.get("matched", False), place)
+            Tolerance(
+                pattern,
+                names,
+                width,
+                is_percentage(spread),
+                "sigma" in keys,
+                keys.get("matched", False),
+                place,
+            )
         )
     return tolerances

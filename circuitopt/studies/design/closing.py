@@ -17,6 +17,7 @@ from circuitopt.models.interface import Failure
 from circuitopt.problem.corners import NOMINAL, Corner
 from circuitopt.problem.observations import Observation
 from circuitopt.problem.requirements import Requirement, band_points
+from circuitopt.problem.rewrite import write_design
 from circuitopt.problem.setup import Setup, written_corners
 from circuitopt.runs.evaluator import Evaluator
 from circuitopt.studies.design.workbench import Workbench
@@ -24,7 +25,6 @@ from circuitopt.studies.specs.assessment import Assessment
 from circuitopt.studies.specs.inspection import Curve, curves_of, inspect, readings_of
 from circuitopt.studies.specs.tables import value_text
 
-_WRITTEN_DIGITS = 6
 _FINER = 4
 _NEGLIGIBLE_ERROR = 1e-4
 _REPEATABLE_ERROR = 5e-3
@@ -42,7 +42,7 @@ class Closing:
 
 def close_unchecked(setup: Setup, bench: Workbench, values: np.ndarray, folder: Path | None) -> Closing:
     """From the search's own simulations, where more would cost too much or could show nothing new."""
-    files = setup.model.write(setup.space.named(values), folder) if folder else {}
+    files = write_design(setup, values, folder) if folder else {}
     before = _recalled(setup, bench, setup.space.start).only(NOMINAL)
     return Closing(values, before, _recalled(setup, bench, values), [], files)
 
@@ -53,8 +53,8 @@ def close(
     space, curves = setup.space, curves_of(setup.requirements)
     expected = _recalled(setup, bench, values)
     # Short values read better, and are kept unless they cost the design some of its margin.
-    for written in (_shortened(setup, values), values):
-        files = setup.model.write(space.named(written), folder) if folder else {}
+    for written in (space.shortened(values), values):
+        files = write_design(setup, written, folder) if folder else {}
         corners, named = (
             (written_corners(setup, files), {}) if files else (setup.corners, space.named(written))
         )
@@ -81,12 +81,6 @@ def _recalled(setup: Setup, bench: Workbench, values: np.ndarray) -> Assessment:
     unsimulated = Failure("the run ended before it was simulated.")
     readings = {task.label: readings_of(task, found.get(task.label, unsimulated)) for task in bench.tasks}
     return Assessment(setup.requirements, readings)
-
-
-def _shortened(setup: Setup, values: np.ndarray) -> np.ndarray:
-    space = setup.space
-    short = np.clip([float(f"{value:.{_WRITTEN_DIGITS}g}") for value in values], space.low, space.high)
-    return np.where((values == space.nominal) | space.discrete, values, short)
 
 
 def _between_points(

@@ -144,19 +144,15 @@ class DesignSource:
         self._shift = shift
         self._take = take
         self._base = start
-        self._base_positions = bench.space.positions(start)
         self._size: int | None = None
-        self.start = self._base_positions[aim.free]
+        self.start = bench.space.positions(start)[aim.free]
 
     @property
     def remaining(self) -> int:
         return max(self._bench.evaluator.remaining, 0) // len(self.corners)
 
     def values(self, point: np.ndarray) -> np.ndarray:
-        positions = self._base_positions.copy()
-        positions[self.aim.free] = point
-        # What has not moved keeps its value to the last bit, and so its text in the netlist.
-        return np.where(positions == self._base_positions, self._base, self._bench.space.values(positions))
+        return self._bench.space.moved(self._base, self.aim.free, point)
 
     def errors(self, points: np.ndarray) -> list[np.ndarray | None]:
         return self.errors_of([self.values(point) for point in points])

@@ -54,8 +54,7 @@ def simulate(
     """
     is_problem = not isinstance(source, str | Path) or Path(source).suffix.lower() == ".toml"
     setup = set_up(as_problem(source) if is_problem else Problem(netlist=source), set, engine, timeout)  # type: ignore[arg-type]
-    nominal = setup.space.named(setup.space.nominal)
-    model = setup.model.with_values(_changed(setup.model, nominal))
+    model = setup.model.with_values(setup.given_variables)
     warnings = setup.warnings
     analyses = _analyses(_listed(analysis), setup)
     names = [name for pattern in _listed(sensitivity) for name in _sensitivity_names(pattern, model)]
@@ -64,7 +63,9 @@ def simulate(
         questions = _default_questions(setup, analyses, warnings)
     assessment, curves = None, curves_of(setup.requirements)
     if setup.requirements:
-        assessment = _assess(setup, nominal, curves, RunSettings(None, False, jobs, scheduler, progress))
+        assessment = _assess(
+            setup, setup.given_variables, curves, RunSettings(None, False, jobs, scheduler, progress)
+        )
     answers = answer(questions, analyses, model, list(dict.fromkeys(names))) if questions else _unasked(setup)
     warnings += answers.warnings
     warnings += [note for name in answers.sweeps if name in analyses for note in analyses[name].notes]
@@ -100,11 +101,6 @@ def _listed(given: Any) -> list[Any]:
 
 def _plain(value: np.ndarray) -> Any:
     return value if np.ndim(value) else np.asarray(value).item()
-
-
-def _changed(model: Model, values: Mapping[str, float]) -> dict[str, float]:
-    """Setting a value that is an expression would cut it loose from the parameters it follows."""
-    return {name: value for name, value in values.items() if value != model.value(name)}
 
 
 def _analyses(given: Sequence[str], setup: Setup) -> dict[str, Analysis]:

@@ -32,14 +32,15 @@ _MOST_PLOTS = 16
 def response_plots(
     curves: Sequence[Curve], after: Assessment, before: Assessment | None = None
 ) -> list[Plot]:
-    plots = []
-    for curve in curves[:_MOST_PLOTS]:
-        lines = _lines(curve.observation, after, before)
-        banded = [each for each in curve.limited_by if each.limits and len(_band(each)) == 2][:_CLOSE_UPS]
-        if lines:
-            title = f"{curve.observation.measure.text} ({curve.observation.analysis.kind})"
-            plots.append(Plot(title, partial(_draw, curve, lines, banded), size=(8, 5.2 if banded else 3)))
-    return plots
+    drawn = [(curve, _lines(curve.observation, after, before)) for curve in curves[:_MOST_PLOTS]]
+    return [curve_plot(curve, lines) for curve, lines in drawn if lines]
+
+
+def curve_plot(curve: Curve, lines: Sequence[Line]) -> Plot:
+    """The whole sweep, and below it a close-up of each band that has limits."""
+    banded = [each for each in curve.limited_by if each.limits and len(_band(each)) == 2][:_CLOSE_UPS]
+    title = f"{curve.observation.measure.text} ({curve.observation.analysis.kind})"
+    return Plot(title, partial(_draw, curve, lines, banded), size=(8, 5.2 if banded else 3))
 
 
 def label_axes(axes: Axes, analysis: Analysis, unit: str, sweep: np.ndarray) -> None:

@@ -1,0 +1,1 @@
+"""Estimate the share of built circuits that meet their specs, and raise it by centring."""

@@ -1,0 +1,169 @@
+"""A yield's evidence: failures by spec, each part's share of the spread, histograms and envelopes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from circuitopt.problem.requirements import Requirement
+from circuitopt.problem.setup import Setup
+from circuitopt.reports.document import Marked, Plot, Report, Section, Table, Tone
+from circuitopt.reports.figures import BAD, MAIN, MUTED, engineering_ticks
+from circuitopt.studies.specs.inspection import Curve
+from circuitopt.studies.specs.plots import Line, curve_plot
+from circuitopt.studies.specs.tables import limit_text, shown
+from circuitopt.studies.yields.result import YieldResult
+from circuitopt.studies.yields.scoring import VALUE
+from circuitopt.studies.yields.tally import Tally
+from circuitopt.units import engineering
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_HISTOGRAMS = 12
+_MOST_PARTS = 40
+
+
+class Envelope(NamedTuple):
+    """A response of some built circuits: a row of `values` for each."""
+
+    curve: Curve
+    points: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    setup: Setup
+    requirements: Sequence[Requirement]
+    tally: Tally
+    before: Tally | None
+    contributions: Mapping[str, Mapping[str, float]]
+    envelopes: Sequence[Envelope]
+
+
+def yield_report(evidence: Evidence, result: YieldResult) -> Report:
+    rows = math.ceil(min(len(evidence.requirements), _MOST_HISTOGRAMS) / 2)
+    sections: list[Section] = [
+        _spec_table(evidence),
+        _centring_table(evidence, result),
+        _contribution_table(evidence.contributions),
+        Plot(
+            "Each spec's worst value in each circuit",
+            partial(_draw_histograms, evidence),
+            size=(8, 0.4 + 2.2 * rows),
+        ),
+        *map(_envelope_plot, evidence.envelopes),
+    ]
+    low, high = map(_percent, result.interval)
+    summary = f"95% interval {low} to {high}, from {result.samples:,} circuits on the {result.engine} engine"
+    summary += f", each at {corners} corners." if (corners := len(evidence.setup.corners)) > 1 else "."
+    if result.yield_before is not None:
+        summary += f" Before centring: {_percent(result.yield_before)}. Both are from fresh samples."
+    tone: Tone = "good" if result.yield_ >= 0.9 else "caution" if result.yield_ >= 0.5 else "bad"
+    return Report(
+        f"Yield of {evidence.setup.title}",
+        Marked(f"Yield {_percent(result.yield_)}", tone),
+        summary,
+        sections,
+    )
+
+
+def _percent(share: float) -> str:
+    """With as many digits as it takes not to round to all or nothing."""
+    nearest = min(share, 1 - share)
+    return f"{share:.{max(1, -math.floor(math.log10(nearest)) - 1) if nearest else 0}%}"
+
+
+def _spec_table(evidence: Evidence) -> Table:
+    tally, rows = evidence.tally, []
+    for number, requirement in enumerate(evidence.requirements):
+        values = tally.scores[:, number, VALUE]
+        values = values[np.isfinite(values)]
+        low, middle, high = (
+            shown(each, requirement.unit)
+            for each in np.percentile(values if values.size else np.nan, [2.5, 50, 97.5])
+        )
+        failures = Marked(
+            _percent(tally.failures[number] / tally.samples), "bad" if tally.failures[number] else "good"
+        )
+        before = (
+            [_percent(evidence.before.failures[number] / evidence.before.samples)] if evidence.before else []
+        )
+        rows.append(
+            [requirement.name, limit_text(requirement), middle, f"{low} to {high}", *before, failures]
+        )
+    columns = [
+        "Spec",
+        "Limit",
+        "Median",
+        "95% of circuits",
+        *(["Failed before"] if evidence.before else []),
+        "Fail",
+    ]
+    caption = (
+        f"{tally.unsimulated:,} more did not simulate, and count as failed." if tally.unsimulated else ""
+    )
+    return Table("Specs", columns, rows, caption)  # type: ignore[arg-type]
+
+
+def _centring_table(evidence: Evidence, result: YieldResult) -> Table:
+    rows = [
+        [
+            each.name,
+            engineering(each.nominal, each.unit),
+            engineering(result.variables[each.name], each.unit),
+            f"{result.variables[each.name] / each.nominal - 1:+.2%}" if each.nominal else "",
+        ]
+        for each in evidence.setup.space.ranges
+    ]
+    return Table("Centred values", ["Variable", "Before", "After", "Change"], rows if evidence.before else [])
+
+
+def _contribution_table(contributions: Mapping[str, Mapping[str, float]]) -> Table:
+    known = {spec: shares for spec, shares in contributions.items() if shares}
+    parts = dict.fromkeys(part for shares in known.values() for part in shares)
+    ranked = sorted(parts, key=lambda part: -max(shares[part] for shares in known.values()))[:_MOST_PARTS]
+    rows = [[part, *(f"{shares[part]:.0%}" for shares in known.values())] for part in ranked]
+    return Table("Share of each spec's variance", ["Part", *known], rows, terminal_rows=10)
+
+
+def _draw_histograms(evidence: Evidence, figure: Figure) -> None:
+    requirements = evidence.requirements[:_MOST_HISTOGRAMS]
+    columns = min(len(requirements), 2)
+    for number, requirement in enumerate(requirements):
+        axes = figure.add_subplot(math.ceil(len(requirements) / columns), columns, number + 1)
+        tallies = [
+            (evidence.before, MUTED, "before"),
+            (evidence.tally, MAIN, "after" if evidence.before else "circuits"),
+        ]
+        for tally, colour, label in tallies:
+            values = np.empty(0) if tally is None else tally.scores[:, number, VALUE]
+            if (values := values[np.isfinite(values)]).size:
+                pad = 1e-9 * (np.abs(values).max() or 1)
+                counts, edges = np.histogram(
+                    values, 40, (values.min() - pad, values.max() + pad), density=True
+                )
+                axes.stairs(counts, edges, fill=True, color=colour, alpha=0.7, label=label)
+        for place, limit in enumerate(requirement.limits):
+            axes.axvline(limit.level, color=BAD, linewidth=2, label=None if place else "limit")
+        axes.set(title=requirement.name, yticks=[])
+        axes.locator_params(axis="x", nbins=4)
+        engineering_ticks(axes.xaxis, requirement.unit)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+
+
+def _envelope_plot(envelope: Envelope) -> Plot:
+    low, middle, high = np.percentile(envelope.values, [0, 50, 100], axis=0)
+    edge = {"color": MAIN, "alpha": 0.55, "linewidth": 0.9}
+    lines: list[Line] = [
+        (envelope.points, low, {**edge, "label": f"extremes of {len(envelope.values)} circuits"}),
+        (envelope.points, high, {**edge, "label": None}),
+        (envelope.points, middle, {"color": MAIN, "label": "median"}),
+    ]
+    return curve_plot(envelope.curve, lines)

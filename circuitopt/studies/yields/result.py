@@ -1,0 +1,68 @@
+"""What `estimate_yield` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from circuitopt.reports.document import Report
+from circuitopt.studies.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class YieldResult(Result):
+    """`yield` is a word of Python's, so the attribute is `yield_`; `getattr(result, "yield")` works too.
+
+    `failures` counts the circuits that miss each spec, and `failed_simulations` those that did not simulate.
+    """
+
+    yield_: float
+    interval: tuple[float, float]
+    samples: int
+    variables: dict[str, float]
+    failures: dict[str, int]
+    failed_simulations: int
+    simulations: int
+    replayed: int
+    engine: str
+    yield_before: float | None = None
+    interval_before: tuple[float, float] | None = None
+    _contributions: dict[str, dict[str, float]]
+    _report: Callable[[YieldResult], Report]
+
+    def __getattr__(self, name: str) -> float:
+        if name != "yield":
+            raise AttributeError(f"A yield result has no attribute {name!r}.")
+        return self.yield_
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """Each part's share (rows) of each spec's variance (columns)."""
+        import pandas as pd
+
+        return pd.DataFrame(self._contributions)
+
+    def findings(self) -> dict[str, Any]:
+        keys = [
+            "interval",
+            "samples",
+            "variables",
+            "failures",
+            "failed_simulations",
+            "simulations",
+            "replayed",
+            "engine",
+        ]
+        keys += [] if self.yield_before is None else ["yield_before", "interval_before"]
+        return {
+            "yield": self.yield_,
+            **{key: getattr(self, key) for key in keys},
+            "contributions": self._contributions,
+        }
+
+    def report(self) -> Report:
+        return self._report(self)
