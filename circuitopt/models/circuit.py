@@ -145,7 +145,11 @@ class CircuitModel:
         final = self.with_values(values)
         netlist, wanted = final.netlist, final._targets(final.settings)
         changed = settable.differences(netlist.circuit, wanted)
-        changed |= {Target("parameter", name): value for name, value in netlist.space.overrides.items()}
+        if overrides := netlist.space.overrides:
+            written = read_netlist(netlist.files, netlist.section).circuit.numbers
+            changed |= {
+                Target("parameter", name): new for name, new in overrides.items() if written.get(name) != new
+            }
         return {"netlist": write_netlist(netlist, changed, Path(folder))}
 
     def _targets(self, values: Mapping[str, float]) -> dict[Target, float]:

@@ -14,7 +14,7 @@ from itertools import chain
 
 from circuitopt.errors import InputError, suggestion
 from circuitopt.expressions.tree import Reading, readings
-from circuitopt.netlist.circuit import GROUND, Circuit, Element, sets_voltage
+from circuitopt.netlist.circuit import GROUND, Circuit, DeviceModel, Element, sets_voltage
 from circuitopt.netlist.dialects.translation import added, inner_node
 from circuitopt.netlist.files import Dialect, Files
 from circuitopt.netlist.groups import NodeGroups
@@ -22,7 +22,13 @@ from circuitopt.netlist.names import ADDED_MARK
 from circuitopt.netlist.notes import Notes, listed
 from circuitopt.netlist.vocabulary import MODEL_KINDS
 
-_UNCONNECTED = re.compile(r"(?:.*\.)?(?:nc_?\d+|unconnected-.*|\?)|.*[¥]\d*")
+_UNCONNECTED = re.compile(r"(?:.*\.)?(?:nc_?\d+|nc-.*|unconnected-.*|\?|¥\d*)")
+# The pins, how many more are optional, and the levels of model that have thermal or body nodes besides.
+_USUAL_PINS = {
+    "D": (("anode", "cathode"), 0, ()),
+    "Q": (("collector", "base", "emitter"), 1, (4, 8, 9)),
+    "M": (("drain", "gate", "source", "bulk"), 0, (10, 55, 56, 57, 58, 60, 73)),
+}
 _TIE_RESISTANCE = 1e9
 _LTSPICE_WINDING_RESISTANCE = 1e-3
 _SUGGESTION_CANDIDATES = 5000
@@ -72,14 +78,26 @@ def _check_references(element: Element, circuit: Circuit) -> None:
             fitting = [each.name for each in circuit.elements if _can_control(each, element)]
             hint = suggestion(control, fitting[:_SUGGESTION_CANDIDATES])
             raise _error(element, f"{name} needs {wanted}, and there is none named '{control}'.{hint}")
-    model = circuit.models.get(element.model or "")
-    if model and element.kind in MODEL_KINDS and model.kind not in MODEL_KINDS[element.kind]:
+    # A model's first bin stands for them all.
+    if key := next(
+        (each for end in ("", ".0", ".1") if (each := f"{element.model}{end}") in circuit.models), None
+    ):
+        _check_model(element, circuit.models[key])
+
+
+def _check_model(element: Element, model: DeviceModel) -> None:
+    name, count = element.name, len(element.nodes)
+    if element.kind in MODEL_KINDS and model.kind not in MODEL_KINDS[element.kind]:
         kinds = " or ".join(sorted(MODEL_KINDS[element.kind])[:4])
         raise _error(
             element, f"{name} needs a model of kind {kinds}, but {model.name} is of kind {model.kind}."
         )
-    if element.kind == "M" and len(element.nodes) < 4 and not (model and model.kind.startswith("vdmos")):
-        raise _error(element, f"{name} has 3 nodes, but takes 4: drain, gate, source and bulk.")
+    if element.kind not in _USUAL_PINS or model.kind.startswith("vdmos") or "thermal" in element.words:
+        return
+    pins, optional, levels_with_more = _USUAL_PINS[element.kind]
+    may_have_more = model.parameters.get("level") in levels_with_more or model.kind.endswith("soi")
+    if count < len(pins) or (count > len(pins) + optional and not may_have_more):
+        raise _error(element, f"{name} has {count} nodes, but takes {len(pins)}: {listed(pins)}.")
 
 
 def _can_control(control: Element, element: Element) -> bool:

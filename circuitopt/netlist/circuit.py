@@ -86,7 +86,7 @@ class DeviceModel(NamedTuple):
 class Measurement(NamedTuple):
     """`.meas ANALYSIS NAME TEXT`. The text is the user's own, and may refer to parameters.
 
-    `analysis` is empty if the line names none. A `foreign` one is LTspice's or PSpice's, not ngspice's.
+    `analysis` is empty if the line names none. A `foreign` one is LTspice's, not ngspice's.
     """
 
     name: str

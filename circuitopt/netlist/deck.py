@@ -16,7 +16,6 @@ from circuitopt.netlist.notes import Notes
 
 _KEYWORD = re.compile(r"\.\w*")
 _BIN = re.compile(r"(.+)\.\d+")
-_PART_NAME = re.compile(r"[a-z](?:[a-z§]?\d+|_\w+)")
 _SKIPPED_BLOCKS = {".control": ".endc", ".aliases": ".endaliases", ".data": ".enddata"}
 _SCHEMATICS = ("version 4", "(kicad_sch", "eeschema schematic", "v {xschem", "<qucs schematic", "(export (")
 
@@ -65,14 +64,15 @@ class Subcircuit:
 
 @dataclass(frozen=True)
 class Deck:
-    """`commands` are the lines of `.control` blocks. `doubtful` is a first line that may be an element."""
+    """`first_line` may be the title, so is not among `cards`. `commands` are those of `.control` blocks."""
 
     files: Files
     includes: Includes
+    first_line: Card | None
+    cards: list[Card]
     top: Block
     commands: list[Card]
     global_nodes: frozenset[str]
-    doubtful: Card | None
 
 
 def keyword_of(card: Card) -> str:
@@ -87,9 +87,9 @@ def read_deck(files: Files, notes: Notes, section: str | None = None) -> Deck:
     first = cards.pop(0) if cards and cards[0].line == 1 and cards[0].text[0] != "." else None
     includes = Includes(files, notes, section)
     builder = _Builder(notes, includes.libraries)
-    builder.read(includes.expand(cards))
-    doubtful = first if first and _could_be_element(first, builder.top.elements) else None
-    return Deck(files, includes, builder.top, builder.commands, frozenset(builder.global_nodes), doubtful)
+    cards = includes.expand(cards)
+    builder.read(cards)
+    return Deck(files, includes, first, cards, builder.top, builder.commands, frozenset(builder.global_nodes))
 
 
 def _before_end(cards: list[Card], notes: Notes) -> list[Card]:
@@ -102,23 +102,6 @@ def _before_end(cards: list[Card], notes: Notes) -> list[Card]:
         return cards
     notes.add("Everything after .end is ignored.", following)
     return cards[: ends[0] + 1]
-
-
-def _could_be_element(first: Card, elements: list[Card]) -> bool:
-    """`RC low pass 1k` is a title because nothing else is connected to `low` or `pass`."""
-    name, *rest = [token.text.lower() for token in ungrouped(tokens(first.text))] or [""]
-    nodes = set(rest[:2]) - {"0", "gnd"}
-    if len(rest) < 2 or not nodes or not name[0].isalpha():
-        return False
-    unknown = set(nodes)
-    enough = len(nodes) - 1 if _PART_NAME.fullmatch(name) else 0
-    for card in elements:
-        text = card.text.lower()
-        if any(node in text for node in unknown):
-            unknown -= {token.text for token in ungrouped(tokens(text))}
-            if len(unknown) <= enough:
-                return True
-    return False
 
 
 class _Builder:

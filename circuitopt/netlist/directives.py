@@ -10,9 +10,10 @@ from circuitopt.errors import InputError, located, suggestion
 from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.netlist.analysis import KEYWORDS
 from circuitopt.netlist.cards import Card, Token, fields, inside, shown, tokens
-from circuitopt.netlist.circuit import DEFAULT_TEMPERATURE, TEMPERATURE, Measurement, Value
+from circuitopt.netlist.circuit import DEFAULT_TEMPERATURE, GROUND, TEMPERATURE, Element, Measurement, Value
 from circuitopt.netlist.deck import Assignment, keyword_of
 from circuitopt.netlist.files import Dialect
+from circuitopt.netlist.names import with_field
 from circuitopt.netlist.scope import Scope
 
 _OPTIONS = (".option", ".options", ".opt", ".opts")
@@ -40,6 +41,7 @@ _SPACINGS = ("lin", "dec", "oct", "list")
 class Directives:
     options: dict[str, Value | str | None] = field(default_factory=dict)
     initial_conditions: dict[str, Value] = field(default_factory=dict)
+    initial_currents: dict[str, tuple[Value, Card]] = field(default_factory=dict)
     nodesets: dict[str, Value] = field(default_factory=dict)
     measurements: list[Measurement] = field(default_factory=list)
     analyses: list[Card] = field(default_factory=list)
@@ -121,9 +123,7 @@ def _take(card: Card, scope: Scope, directives: Directives) -> None:
     if keyword in _OPTIONS:
         _take_options(card, scope, directives)
     elif keyword in (".ic", ".nodeset"):
-        _take_voltages(
-            card, scope, directives.initial_conditions if keyword == ".ic" else directives.nodesets
-        )
+        _take_initial_values(card, scope, directives)
     elif keyword in _ONLY_FOR_DISPLAY or (keyword in (".temp", ".step") and scope.call is None):
         pass
     elif keyword in _NOT_RUN:
@@ -150,27 +150,42 @@ def _take_options(card: Card, scope: Scope, directives: Directives) -> None:
         if not key:
             directives.options[token.text.lower()] = None
         elif key.lower() != TEMPERATURE:
-            is_word = token.text[0].isalpha() and not scope.knows(token.text.lower())
+            is_word = (token.text[0].isalpha() or token.text[0] in '"/') and not scope.knows(
+                token.text.lower()
+            )
             directives.options[key.lower()] = token.text.lower() if is_word else scope.value(token.text, card)
 
 
-def _take_voltages(card: Card, scope: Scope, voltages: dict[str, Value]) -> None:
-    for key, token in fields(
-        card._replace(text=re.sub(r"(?<=\s[vViI])\s+\(", "(", card.text)), len(card.name)
-    ):
-        nodes = [scope.node(each.text) for each in inside(Token(key, 0))] if key[:2].lower() == "v(" else []
-        if nodes and nodes[1:] in ([], ["0"]):
-            voltages[nodes[0]] = scope.value(token.text, card)
-        elif key[:2].lower() == "i(" and keyword_of(card) == ".ic":
-            raise InputError(
-                f"Write the initial current as ic={shown(token.text)} on the inductor's own line."
-            )
-        elif keyword_of(card) == ".nodeset":
+def _take_initial_values(card: Card, scope: Scope, directives: Directives) -> None:
+    is_guess = keyword_of(card) == ".nodeset"
+    closed_up = card._replace(text=re.sub(r"(?<=\s[vViI])\s+\(", "(", card.text))
+    for key, token in fields(closed_up, len(card.name)):
+        kind, names = key[:2].lower(), [each.text.lower() for each in inside(Token(key, 0))]
+        if kind == "v(" and names and names[1:] in ([], [GROUND]):
+            voltages = directives.nodesets if is_guess else directives.initial_conditions
+            voltages[scope.node(names[0])] = scope.value(token.text, card)
+        elif is_guess:
             scope.space.notes.add(
                 f"'{shown(key or token.text)}' is not a node's voltage, and is ignored.", card
             )
+        elif kind == "i(" and len(names) == 1:
+            directives.initial_currents[scope.prefix + names[0]] = scope.value(token.text, card), card
+            scope.space.notes.add("An initial current holds only in a transient with 'uic'.", card)
         else:
             raise InputError(f"'{shown(key or token.text)}' is not understood. Write '.ic v(node)=1'.")
+
+
+def with_initial_currents(elements: list[Element], directives: Directives) -> list[Element]:
+    """LTspice's `.ic i(L1)=1` is ngspice's `ic=1` on the inductor."""
+    if not directives.initial_currents:
+        return elements
+    inductors = {each.name.lower(): place for place, each in enumerate(elements) if each.kind == "L"}
+    elements = list(elements)
+    for name, (current, card) in directives.initial_currents.items():
+        if name not in inductors:
+            raise card.error(f"There is no inductor '{shown(name)}'.{suggestion(name, inductors)}")
+        elements[inductors[name]] = with_field(elements[inductors[name]], "ic", current)
+    return elements
 
 
 def _take_measurement(card: Card, scope: Scope, directives: Directives) -> None:
@@ -179,7 +194,7 @@ def _take_measurement(card: Card, scope: Scope, directives: Directives) -> None:
         scope.space.notes.add("This measurement is incomplete, and is ignored.", card)
         return
     analysis = (found[1] or "").lower().replace("sp", "ac")
-    is_foreign = scope.space.deck.files.dialect(card.file) is not Dialect.NGSPICE
+    is_foreign = scope.space.deck.files.dialect(card.file) is Dialect.LTSPICE
     text = " ".join(found[3].split())
     directives.measurements.append(Measurement(found[2], analysis, text, card.file, card.line, is_foreign))
 

@@ -18,6 +18,7 @@ from circuitopt.netlist.parsing.elements import parse_element
 from circuitopt.netlist.parsing.line import Line
 from circuitopt.netlist.parsing.models import ModelTable
 from circuitopt.netlist.scope import Instance, Scope, missing_files
+from circuitopt.netlist.title import first_element
 
 # Nearly every line of a huge deck is a name, two nodes and a number. An M may need a warning, so is not here.
 _NODE = r"""([^\x00- \x7f-\U0010ffff,=(){}'"]++)"""
@@ -40,42 +41,43 @@ class Flattener:
         self._sizes: dict[Block, int] = {}
 
     def run(self) -> None:
-        self._take_first_line()
+        if first := first_element(self._space.deck, self._space.notes, self._is_complete):
+            self._space.deck.top.elements.insert(0, first)
         for block in self._top.blocks:
             self._check_size(self._size(block, [*reversed(self._top.blocks)], []), None)
         self._add_scope(self._top, None)
         self._refuse_missing()
 
-    def _take_first_line(self) -> None:
-        if (card := self._space.deck.doubtful) is None:
-            return
-        try:
-            if card.text[0] not in "xX":
-                parse_element(Line(card, self._top, trial := ModelTable()))
-                is_element = not trial.missing or any(character.isdigit() for character in card.name)
-            else:
-                is_element = self._instance(card, self._top) is not None
-        except InputError:
-            is_element = False
-        role = "an element, so the netlist has no title" if is_element else "the title"
-        self._space.notes.add(f"The first line, '{shown(card.text)}', is read as {role}.", card)
-        if is_element:
-            self._space.deck.top.elements.insert(0, card)
+    def _is_complete(self, card: Card) -> bool:
+        if card.text[0] in "xX":
+            return self._instance(card, self._top) is not None
+        parse_element(Line(card, self._top, models := ModelTable()))
+        return not models.missing
 
     def _size(self, block: Block, visible: list[Block], callers: list[Subcircuit]) -> int:
-        """How many lines the block flattens to, counted first so that too many cost no memory."""
+        """The most lines that the block can flatten to, counted first so that too many cost no memory."""
         if block not in self._sizes:
-            size = len(block.elements)
-            for card in [card for card in block.elements if card.text[0] in "xX"]:
-                with located(card.file, card.line, card.name):
-                    name = _call_fields(card)[0][-1].text.lower()
-                for depth, home in enumerate(visible):
-                    if called := home.subcircuits.get(name):
-                        _check_nesting(card, called, callers)
-                        size += self._size(called.block, [called.block, *visible[depth:]], [*callers, called])
-                        break
-            self._sizes[block] = size
+            calls = [card for card in block.elements if card.text[0] in "xX"]
+            self._sizes[block] = (
+                len(block.elements)
+                + sum([self._called_size(card, visible, callers) for card in calls])
+                + sum(
+                    [
+                        max([self._size(each, [each, *visible], callers) for _, each in choice])
+                        for choice in block.choices
+                    ]
+                )
+            )
         return self._sizes[block]
+
+    def _called_size(self, card: Card, visible: list[Block], callers: list[Subcircuit]) -> int:
+        with located(card.file, card.line, card.name):
+            name = _call_fields(card)[0][-1].text.lower()
+        for depth, home in enumerate(visible):
+            if called := home.subcircuits.get(name):
+                _check_nesting(card, called, callers)
+                return self._size(called.block, [called.block, *visible[depth:]], [*callers, called])
+        return 0
 
     def _check_size(self, size: int, card: Card | None) -> None:
         if size > limits.FLAT_ELEMENTS:
@@ -140,10 +142,8 @@ class Flattener:
     def _pins(self, call: Instance, nodes: list[str]) -> dict[str, str]:
         pins = call.subcircuit.header[0]
         if len(pins) != len(nodes):
-            raise InputError(
-                f"It connects {len(nodes)} nodes, but {call.subcircuit.name.text} has {len(pins)} pins"
-                f"{f': {listed(pins)}' if pins else ''}."
-            )
+            has = f"{call.subcircuit.name.text} has {len(pins)} pins{f': {listed(pins)}' if pins else ''}"
+            raise InputError(f"It connects {len(nodes)} node{'s' * (len(nodes) != 1)}, but {has}.")
         deck = self._space.deck
         connected: dict[str, str] = {}
         is_pspice = deck.files.dialect(call.subcircuit.cards[0].file) is Dialect.PSPICE
@@ -160,7 +160,7 @@ class Flattener:
 
     def _multiplied(self, element: Element, multiplier: Value) -> Element:
         """As in ngspice, m= on an instance multiplies m= on everything in it that carries a current."""
-        if element.kind in "FHKSWTOUYPA" or element.controls:
+        if element.kind in "FHKSWTOUYPA" and resolved(multiplier, self._space.numbers) != 1:
             message = "m= on its subcircuit is applied as in ngspice, which is not exact for its kind."
             self._space.notes.add(f"{element.name}: {message}", element, message)
         if element.kind not in _MULTIPLIED or sets_voltage(element):
@@ -186,6 +186,7 @@ class Flattener:
                     each for each in (*self._missing, *self.models.missing) if each.lower() != name.lower()
                 ]
                 also = f" Also missing: {listed(map(shown, others))}." if others else ""
+                also += " If that is a node, there is one too many." * (card.text[0] in "RCLrcl")
                 hint = missing_files(self._space.deck) or suggestion(name, defined[:2000])
                 remedy = (
                     hint

@@ -155,6 +155,12 @@ def value(circuit: Circuit, target: Target) -> float | None:
 
 
 def unit(circuit: Circuit, target: Target) -> str:
+    found = _unit(circuit, target)
+    # With `.options scale=1u`, a width of 2 is not two metres.
+    return "" if found == "m" and "scale" in circuit.options else found
+
+
+def _unit(circuit: Circuit, target: Target) -> str:
     if target.scope != "parameter":
         return _field_unit(owner_of(circuit, target), target.key)
     if target.owner == TEMPERATURE:

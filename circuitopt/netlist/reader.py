@@ -13,10 +13,15 @@ from circuitopt.netlist.checks import checked
 from circuitopt.netlist.circuit import TEMPERATURE, Circuit
 from circuitopt.netlist.deck import read_deck
 from circuitopt.netlist.dialects.normalise import normalise
-from circuitopt.netlist.directives import read_directives, take_stepped_parameters, take_temperature
+from circuitopt.netlist.directives import (
+    read_directives,
+    take_stepped_parameters,
+    take_temperature,
+    with_initial_currents,
+)
 from circuitopt.netlist.files import Files
 from circuitopt.netlist.flatten import Flattener
-from circuitopt.netlist.notes import Notes
+from circuitopt.netlist.notes import Notes, listed
 from circuitopt.netlist.parsing.models import ModelTable
 from circuitopt.netlist.scope import Scope, Workspace
 
@@ -64,7 +69,7 @@ def _read(files: Files, section: str | None, overrides: Mapping[str, float]) -> 
     flattener.run()
     directives = read_directives(flattener.scopes.values())
     as_written = Circuit(
-        flattener.elements,
+        with_initial_currents(flattener.elements, directives),
         space.parameters,
         flattener.models.used,
         directives.options,
@@ -74,7 +79,13 @@ def _read(files: Files, section: str | None, overrides: Mapping[str, float]) -> 
         space.spellings,
         str(files.main.path),
     )
-    circuit = checked(normalise(as_written, files, notes), files, notes)
+    try:
+        circuit = checked(normalise(as_written, files, notes), files, notes)
+    except InputError as error:
+        if not (missing := space.deck.includes.missing):
+            raise
+        message = f"{error.message} The cause may be that {listed(missing)} could not be found."
+        raise InputError(message, error.file, error.line) from None
     return Netlist(circuit, notes.warnings, directives.analyses, section, flattener.scopes, flattener.models)
 
 

@@ -18,17 +18,25 @@ from circuitopt.expressions.evaluation import Definition, evaluate, expand
 from circuitopt.expressions.functions import CONSTANTS, random_functions
 from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.expressions.syntax import parse
-from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading, names, rewrite, walk
+from circuitopt.expressions.tree import (
+    Expression,
+    Name,
+    Number,
+    Reading,
+    names,
+    readings,
+    rewrite,
+)
 from circuitopt.netlist.cards import Card, Token, shown
 from circuitopt.netlist.circuit import GROUND, SIMULATOR_VARIABLES, TEMPERATURE, Value
 from circuitopt.netlist.deck import Assignment, Block, Deck, Subcircuit, keyword_of
 from circuitopt.netlist.dialects.formulas import FOREIGN_CONSTANTS, as_parameter_formula
+from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.notes import Notes
 from circuitopt.netlist.parsing.definitions import FunctionCard, parse_definitions
 
 _parsed = lru_cache(maxsize=4096)(parse)
 _READINGS = frozenset({"v", "i"})
-_RUNNING = (Name("time"), Name("hertz"))
 _MEGAHERTZ = re.compile(r"[\d.]MHz", re.IGNORECASE)
 
 
@@ -139,7 +147,7 @@ class Scope:
             if name not in self._meanings:
                 self._define(name)
             error = self._meanings[name]
-            if isinstance(error, InputError) and assignment.card.file == str(self.space.deck.files.main.path):
+            if isinstance(error, InputError) and self._is_users(assignment.card):
                 self.space.notes.add(f"{error.message} Nothing uses it.", assignment.card, "unused parameter")
 
     def knows(self, name: str) -> bool:
@@ -148,6 +156,11 @@ class Scope:
     def formula(self, text: str, card: Card, own: Mapping[str, Expression] = {}) -> Expression:
         """The text over flat parameters and nodes, and names of its `own`. It may read the circuit."""
         return self._bound(self._tree(text, card), lambda name: own.get(name) or self._meaning(name))
+
+    def is_behavioural(self, formula: Expression) -> bool:
+        """Whether it follows the circuit, time or frequency. The temperature is a constant of each run."""
+        running = (name for name in names(formula) if name in ("time", "hertz"))
+        return bool(readings(formula)) or any(name not in self.space.numbers for name in running)
 
     def value(self, text: str, card: Card) -> Value:
         if (number := parse_spice_number(text)) is not None:
@@ -174,11 +187,16 @@ class Scope:
         name = assignment.name.lower()
         earlier = self.assignments.get(name)
         is_from_call = self.call is not None and name in self.call.given
-        if earlier and earlier.token.text != assignment.token.text and not is_from_call:
+        is_changed = earlier and earlier.token.text != assignment.token.text and not is_from_call
+        if earlier and is_changed and (self._is_users(earlier.card) or self._is_users(assignment.card)):
             message = f"The parameter {assignment.name} is defined twice, and the last definition is used."
             self.space.notes.add(message, assignment.card, "parameter defined twice")
         self.assignments[name] = assignment
         self.declared.add(name)
+
+    def _is_users(self, card: Card) -> bool:
+        """A library's spare and repeated parameters are not worth a warning."""
+        return card.file == str(self.space.deck.files.main.path)
 
     def _holds(self, card: Card) -> bool:
         if keyword_of(card) == ".else":
@@ -189,11 +207,11 @@ class Scope:
             return self.number(condition, card) != 0
 
     def _tree(self, text: str, card: Card) -> Expression:
-        readings = _READINGS.difference(_READINGS.intersection(self._functions))
-        tree = expand(_parsed(text, readings=readings), self._functions)
+        probes = frozenset(kind for kind in _READINGS if kind not in self._functions)
+        tree = expand(_parsed(text, readings=probes), self._functions)
         for function in random_functions(tree):
             self.space.notes.add(f"The random function {function}() is held at its nominal value.", card)
-        if "^" in text and (dialect := self.space.deck.files.dialect(card.file)).value != "ngspice":
+        if "^" in text and (dialect := self.space.deck.files.dialect(card.file)) is not Dialect.NGSPICE:
             self.space.notes.add(
                 f"'^' is read as a power, although {dialect.value} may mean exclusive or.", card
             )
@@ -213,7 +231,7 @@ class Scope:
 
     def _constant(self, formula: Expression, text: str, card: Card) -> tuple[Value, float]:
         formula = as_parameter_formula(formula, self.space.deck.files.dialect(card.file))
-        if is_behavioural(formula):
+        if self.is_behavioural(formula):
             raise InputError(
                 f"'{shown(text)}' must be a constant here. Only a B source can follow the circuit."
             )
@@ -304,13 +322,6 @@ class Scope:
         else:
             space.origins[flat] = Origin(author, card, token, spelled)
         return Name(flat)
-
-
-def is_behavioural(formula: Expression) -> bool:
-    """Whether it follows the circuit, time or frequency. The temperature is a constant of each run."""
-    return any(
-        isinstance(node, Reading) or node in _RUNNING for node in walk(formula) if not isinstance(node, Call)
-    )
 
 
 def missing_files(deck: Deck) -> str:

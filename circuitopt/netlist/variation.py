@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +44,28 @@ class Changes:
         return float("nan") if held is None else resolved(held, self.numbers)
 
 
+class _Models(Mapping[str, DeviceModel]):
+    """Each is worked out when it is first asked for: of a foundry model's many bins, one is in use."""
+
+    def __init__(self, cards: Mapping[str, DeviceModel], numbers: Mapping[str, Any]) -> None:
+        self._cards, self._numbers = cards, numbers
+        self.done: dict[str, DeviceModel] = {}
+
+    def __getitem__(self, key: str) -> DeviceModel:
+        if key not in self.done:
+            self.done[key] = resolved_model(self._cards[key], self._numbers)
+        return self.done[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._cards
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cards)
+
+    def __len__(self) -> int:
+        return len(self._cards)
+
+
 class Variation:
     """`parameters`, `elements` (positions) and `models` are all that changes when `names` do."""
 
@@ -74,13 +96,13 @@ class Variation:
         for name in self._derived:
             changed[name] = resolved(circuit.parameters[name], numbers)
         elements = {place: resolved_element(circuit.elements[place], numbers) for place in self.elements}
-        models = {key: resolved_model(circuit.models[key], numbers) for key in self.models}
+        models = _Models({key: circuit.models[key] for key in self.models}, numbers)
         for (scope, owner, key), value in settings:
             if scope == "element":
                 position = circuit.positions[owner]
                 elements[position] = with_field(elements[position], key, value)
             elif scope == "model":
-                models[owner] = with_field(models[owner], key, value)
+                models.done[owner] = with_field(models[owner], key, value)
         return Changes(circuit, numbers, elements, models)
 
     def _involves(self, expressions: Iterable[Expression]) -> bool:

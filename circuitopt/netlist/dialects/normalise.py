@@ -73,7 +73,10 @@ def _plain(element: Element, model: DeviceModel | None, translation: Translation
     if element.kind == "K":
         return _pairs(element, translation)
     if element.behaviour:
-        formula = as_source_formula(element.behaviour.expression, translation.dialect(element))
+        dialect = translation.dialect(element)
+        formula = as_source_formula(element.behaviour.expression, dialect)
+        if formula != as_source_formula(element.behaviour.expression, Dialect.NGSPICE):
+            translation.note(element, f"powers of negative numbers are taken as {dialect.value} takes them.")
         element = element._replace(behaviour=element.behaviour._replace(expression=formula))
     if model is not None:
         element = with_plain_model(element, model, translation)

@@ -57,7 +57,7 @@ def controlled_source(line: Line) -> Element:
     if name in ("value", "vol", "cur"):
         return _as_behaviour(line, nodes, line.scope.formula(_up_to_settings(line, start), line.card))
     # PSpice: `TABLE {input} = (x, y) …` and `LAPLACE {input} = {response}`.
-    split = re.match(r"\s*(\{.*?\}|'.*?')\s*(?:=\s*|(?=[({\d+-]))", text[start:], re.DOTALL)
+    split = re.match(r"\s*(\{(?:[^{}]|\{[^{}]*\})*+\}|'[^']*')\s*=?", text[start:])
     if split is None:
         raise line.misshapen(f"2 nodes and {name.upper()} {{input}} = …")
     return _shaped(line, nodes, name, line.scope.formula(split[1], line.card), start + split.end())

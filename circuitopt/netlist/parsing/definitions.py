@@ -71,7 +71,8 @@ def parse_model(card: Card) -> ModelCard:
     if kind in _KINDS_THAT_RUN_PROGRAMS:
         raise card.error(f"A {kind} model runs a program, which a netlist may never do here.")
     with located(card.file, card.line, f"model {shown(head['name'])}"):
-        places, words = _model_fields(_ungrouped_fields(card, head.end()))
+        found = _ungrouped_fields(card, head.end())
+        places, words = _model_fields(_as_matrices(found) if kind == "cpl" else found)
     last = tokens(card.text, head.end())[-1:]
     end = last[0].end if last else len(card.text[: head.end()].rstrip())
     return ModelCard(head["name"], kind, head["base"] and head["base"].lower(), places, words, end)
@@ -84,6 +85,18 @@ def _ungrouped_fields(card: Card, start: int) -> list[Field]:
         group = card._replace(text=card.text[: each.token.end]) if is_group else None
         found += fields(group, each.token.start + 1) if group else [each]
     return found
+
+
+def _as_matrices(found: list[Field]) -> list[Field]:
+    """Coupled lines list each matrix without brackets: `L=250n 10n 250n`."""
+    joined: list[Field] = []
+    for key, token in found:
+        if key or not joined:
+            joined.append(Field(key, token))
+        else:
+            first = joined[-1].token
+            joined[-1] = Field(joined[-1].key, Token(f"[{first.text.strip('[]')} {token.text}]", first.start))
+    return joined
 
 
 def _model_fields(found: list[Field]) -> tuple[dict[str, Token], tuple[str, ...]]:

@@ -14,7 +14,7 @@ from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.parsing.controlled import behavioural_source, controlled_source
 from circuitopt.netlist.parsing.line import Line
 from circuitopt.netlist.parsing.sources import independent_source
-from circuitopt.netlist.scope import is_behavioural
+from circuitopt.netlist.vocabulary import MODEL_KINDS
 
 _VALUE_KEYS = {"R": ("r", "resistance"), "C": ("c", "cap", "capacitance", "q"), "L": ("l", "inductance")}
 # The fewest and the most nodes. The further ones are substrates and thermal nodes.
@@ -22,9 +22,10 @@ _PIN_COUNTS = {
     "D": (2, 3), "Q": (3, 5), "J": (3, 3), "Z": (3, 3), "M": (3, 7), "S": (4, 4), "W": (3, 3),
     "O": (4, 4), "U": (3, 3), "Y": (4, 4), "P": (4, 18),
 }  # fmt: skip
+_MOST_WINDINGS = 200
 _FLAGS = frozenset({"on", "off", "thermal", "tnodeout", "noiseless"})
 _CONNECTION = re.compile(r"[\[\]()~]|%\w+|[^\s\[\]()~,%]+")
-PROBABLY_MEGA = re.compile(r"[\d.]+M(?:(?i:ohms?)|Ω|Ω|\d*)")
+_PROBABLY_MEGA = re.compile(r"[\d.]+M(?:(?i:ohms?)|Ω|Ω|\d*)")
 
 
 def parse_element(line: Line) -> Element:
@@ -70,11 +71,11 @@ def _with_value(line: Line, element: Element, token: Token, is_charge: bool) -> 
         # LTspice calls a capacitor's own voltage x.
         own: dict[str, Expression] = {"x": Reading("v", element.nodes)} if is_charge else {}
         formula = line.scope.formula(token.text, line.card, own)
-        if is_charge or is_behavioural(formula):
+        if is_charge or line.scope.is_behavioural(formula):
             return element._replace(behaviour=Behaviour("q" if is_charge else line.kind.lower(), formula))
     origin = line.scope.space.origins.get(line.scope.prefix + token.text.strip("{}' ").lower())
     written = origin.token.text if origin and origin.token else token.text
-    if line.kind == "R" and PROBABLY_MEGA.fullmatch(written):
+    if line.kind == "R" and _PROBABLY_MEGA.fullmatch(written):
         line.note(f"SPICE reads {written} as milliohms. For megohms write 'meg'.", f"mega {line.name}")
     return element._replace(value=line.value(token, "value"))
 
@@ -86,6 +87,8 @@ def _coupling(line: Line) -> Element:
         raise line.misshapen("two or more inductors and a coupling")
     if parse_spice_number(words[-2].text) is not None:
         raise InputError("A magnetic core model cannot be simulated. Remove it for a linear coupling.")
+    if len(words) > _MOST_WINDINGS + 1:
+        raise InputError(f"It is over the limit of {_MOST_WINDINGS} inductors on one line.")
     inductors = tuple(line.scope.prefix + word.text.lower() for word in words[:-1])
     return line.element((), line.value(words[-1], "value"))._replace(controls=inductors)
 
@@ -102,7 +105,7 @@ def _transmission_line(line: Line) -> Element:
 def _device(line: Line) -> Element:
     fewest, most = _PIN_COUNTS[line.kind]
     words, settings = line.split()
-    words = ungrouped(words)
+    words = _without_polarity(line, ungrouped(words), fewest)
     place = _model_place(line, words, fewest)
     if not fewest <= place <= most:
         count = f"{fewest} nodes" if line.kind != "M" else "4 nodes"
@@ -126,6 +129,16 @@ def _device(line: Line) -> Element:
     )
 
 
+def _without_polarity(line: Line, words: list[Token], fewest: int) -> list[Token]:
+    """QSPICE repeats the model's kind after its name: `Q1 c b e 2N3904 NPN`."""
+    if len(words) < fewest + 2 or words[-1].text.lower() not in MODEL_KINDS[line.kind]:
+        return words
+    is_repeated = line.models.has(words[-2].text, line.scope) or not line.models.has(
+        words[-1].text, line.scope
+    )
+    return words[:-1] if is_repeated and line.dialect is Dialect.LTSPICE else words
+
+
 def _model_place(line: Line, words: list[Token], fewest: int) -> int:
     """The last word that names a model or, if none does, the last that could."""
     places = range(len(words) - 1, -1, -1)
@@ -142,7 +155,7 @@ def _model_place(line: Line, words: list[Token], fewest: int) -> int:
 
 def _code_model(line: Line) -> Element:
     *connections, model = _CONNECTION.findall(line.card.text, len(line.name)) or [""]
-    if line.scope.space.deck.files.dialect(line.card.file) is Dialect.LTSPICE or "=" in line.card.text:
+    if line.dialect is Dialect.LTSPICE or "=" in line.card.text:
         _refuse_special_function(line, model)
     if not connections:
         raise line.misshapen("its connections and a model")

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from circuitopt.errors import InputError
-from circuitopt.netlist.cards import Card, Field, Token, fields, inside, shown, ungrouped
+from circuitopt.netlist.cards import Card, Field, Token, fields, shown, tokens, ungrouped
 from circuitopt.netlist.circuit import Element, Setting, Value
+from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.parsing.models import ModelTable
 from circuitopt.netlist.scope import Scope
 
 # What LTspice notes about the real part. None of it changes a simulation.
-PART_NOTES = frozenset({"tol", "pwr", "mfg", "pn", "type", "v", "irms", "ipk", "description"})
+_PART_NOTES = frozenset({"tol", "pwr", "mfg", "pn", "type", "v", "irms", "ipk", "description"})
 _SPELLINGS = {"zo": "z0", "freq": "f", "frequency": "f", "delay": "td"}
 _LISTS = ("ic", "tc")
 
@@ -26,6 +27,10 @@ class Line:
         self.parameters: dict[str, Setting] = {}
         self.places: dict[str, Token] = {}
         self.openings: dict[str, tuple[int, str]] = {}
+
+    @property
+    def dialect(self) -> Dialect:
+        return self.scope.space.deck.files.dialect(self.card.file)
 
     def split(
         self, start: int | None = None, formulas: Collection[str] = ()
@@ -67,13 +72,11 @@ class Line:
 
     def take(self, settings: Sequence[Field]) -> None:
         for key, token in settings:
-            if key in PART_NOTES and self.kind in "RCL":
+            if key in _PART_NOTES and self.kind in "RCL":
                 self.note(f"{key}= describes the part, and is not simulated.", "part notes")
             elif key in _LISTS:
-                self._take_list(
-                    key,
-                    inside(Token(f"[{token.text.strip('()')}]", token.start + (token.text[0] == "(") - 1)),
-                )
+                entries = ungrouped(tokens(self.card.text, token.start, token.end))
+                self._take_list(key, entries)
             else:
                 self.parameters[key] = self.value(token, key)
 

@@ -10,6 +10,7 @@ from circuitopt.expressions.tree import Call
 from circuitopt.netlist.cards import Token, inside, shown, tokens, ungrouped
 from circuitopt.netlist.circuit import Element, Value, Waveform
 from circuitopt.netlist.dialects.formulas import as_expression
+from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.parsing.line import Line
 from circuitopt.netlist.vocabulary import WAVEFORM_ARGUMENTS
 
@@ -99,8 +100,10 @@ def _waveform(line: Line, shape: str, given: list[Token]) -> Waveform | None:
 def _corners(line: Line, given: list[Token]) -> tuple[Value, ...]:
     """Times and values. LTspice's `+2n` is that long after the last time, and its repeats are written out."""
     text = " ".join(token.text for token in given).lower()
-    if "=" in text or "file" in text.split():
+    if "file" in text.split():
         raise InputError(_unknown("file"))
+    if "=" in text.split():
+        raise InputError("PWL takes only times and values between its parentheses.")
     if text.startswith("repeat forever") and text.endswith("endrepeat") and text.count("repeat") == 2:
         line.parameters["r"] = 0.0
         given = given[2:-1]
@@ -110,7 +113,7 @@ def _corners(line: Line, given: list[Token]) -> tuple[Value, ...]:
         raise InputError("PWL takes pairs of a time and a value, but one of them is missing.")
     corners: list[Value] = []
     for time, level in zip(given[::2], given[1::2], strict=True):
-        is_relative = time.text[0] == "+" and bool(corners)
+        is_relative = time.text[0] == "+" and bool(corners) and not _is_signed_throughout(line, given)
         if is_relative:
             line.note("a PWL time that starts with '+' is counted from the time before it.")
         corners += [
@@ -118,6 +121,11 @@ def _corners(line: Line, given: list[Token]) -> tuple[Value, ...]:
             line.value(level),
         ]
     return tuple(corners)
+
+
+def _is_signed_throughout(line: Line, given: list[Token]) -> bool:
+    """A program that prints every number with its sign means no more by it."""
+    return given[0].text[0] == "+" and line.dialect is Dialect.NGSPICE
 
 
 def _repeated(line: Line, given: list[Token]) -> tuple[Value, ...]:

@@ -2,7 +2,7 @@
 
 A few small included files are copied along, so that the lines that include them stay as they are. Large
 libraries stay where they are, and those lines are pointed at them. An included file with an edit is always
-copied.
+copied, under a new name.
 """
 
 from __future__ import annotations
@@ -92,11 +92,12 @@ class _Writer:
             return path
         if source.path in self._written:
             return self._written[source.path]
+        if source.path in self._affected:
+            # ngspice looks in the working folder first, where the old name may well find the original.
+            return self.write(source, self.free_path(f"{path.stem}_edited{path.suffix}"))
         spelled = Path(os.path.realpath(spelled))
         fits = self._folder in spelled.parents and self._is_free(spelled) and spelled.name == path.name
-        if fits and (self._copies_all or source.path in self._affected):
-            return self.write(source, spelled)
-        return self.write(source, self.free_path(path.name)) if source.path in self._affected else path
+        return self.write(source, spelled) if fits and self._copies_all else path
 
 
 def _is_fixed(include: Include, path: Path, target: Path) -> bool:
