@@ -34,12 +34,6 @@ class LagrangianCurvature:
     def __init__(self) -> None:
         self.matrix: np.ndarray | None = None
 
-    def stiffen(self, step, measured):
-        expected = self.matrix @ step
-        believed = step @ expected
-        if measured > believed > 0:
-            self.matrix = self.matrix + np.outer(expected, expected * (min(measured / believed, 10) - 1) / believed)
-
     def update(self, step: np.ndarray, change: np.ndarray, scale: np.ndarray) -> None:
         if self.matrix is None:
             size = np.linalg.norm(change * scale) / np.linalg.norm(step / scale)

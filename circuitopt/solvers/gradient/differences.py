@@ -29,7 +29,8 @@ class Differences:
         self._sampler = sampler
         self.step = step
         self.central = False
-        self.noise: np.ndarray | None = None
+        self.noise: np.ndarray | float = 0.0
+        self.reviewed = False
         self._stated_noise = noise or 0.0
         self._inert = np.zeros(sampler.start.size, dtype=bool)
         self.incomplete = False
@@ -37,6 +38,15 @@ class Differences:
     @property
     def noise_is_stated(self) -> bool:
         return self._stated_noise > 0
+
+    @property
+    def coarse(self) -> bool:
+        """Whether the step is long enough for noise to pass unnoticed, and for curvature to matter."""
+        return self.step > 1e-6
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.step > 1e-4 and np.any(self.noise))
 
     def jacobian(self, point: Point, size: np.ndarray) -> np.ndarray:
         """A column is zero if every point near it failed, which sets `incomplete`."""
@@ -55,6 +65,7 @@ class Differences:
 
         `weights` say which errors matter, and `magnitude` how large their terms are.
         """
+        self.reviewed = True
         direction = self._direction(point.x, size)
         noise = self._measure_noise(point, direction, _ROUNDING * magnitude)
         if noise is None:

@@ -7,12 +7,16 @@ that step at no cost, so that a few more steps can be taken before paying for n 
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from circuitopt.solvers.gradient.differences import Differences
 from circuitopt.solvers.gradient.sampler import Point, Sampler
 from circuitopt.solvers.gradient.scaling import Scaling, magnitude
 
+WEIGHT = 0.1
+POWER = 1
 
 class Linearisation:
     def __init__(self, sampler: Sampler, scaling: Scaling, differences: Differences, broyden: bool) -> None:
@@ -26,6 +30,9 @@ class Linearisation:
         self.jacobian = np.zeros((self.point.errors.size, self.point.x.size))
         self.fresh = False
         self.known = False
+        estimate = sampler.search.estimate
+        if self.broyden and estimate and np.array_equal(estimate.x, sampler.whole(self.point.x)):
+            self.jacobian, self.known = estimate.jacobian[:, sampler.free], True
 
     @property
     def usable(self) -> bool:
@@ -50,8 +57,27 @@ class Linearisation:
     def uncertainty(self, multipliers: np.ndarray) -> float:
         """How much noise and rounding blur a norm that has these derivatives by the errors."""
         terms = np.abs(self.point.errors) + np.abs(self.jacobian) @ np.abs(self.point.x)
-        noise = 0.0 if self.differences.noise is None else self.differences.noise
-        return float(np.linalg.norm(multipliers * (noise + 2e-16 * terms)))
+        return float(np.linalg.norm(multipliers * (self.differences.noise + 2e-16 * terms)))
+
+    def room(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds on a move in scaled variables."""
+        return (self.sampler.lower - self.point.x) / self.scale, (self.sampler.upper - self.point.x) / self.scale
+
+    def visit(self, move: np.ndarray) -> Point | None:
+        """Evaluate a move in scaled variables. One that reaches a bound lands exactly on it."""
+        lower, upper = self.room()
+        x = np.where(move <= lower, self.sampler.lower, self.point.x + move * self.scale)
+        x = np.where(move >= upper, self.sampler.upper, x)
+        return self.sampler.at(x) if np.isfinite(x).all() else None
+
+    def missed(self, trial: Point) -> np.ndarray:
+        """What the linear model missed of the errors at a trial point."""
+        return trial.errors - self.point.errors - self.jacobian @ (trial.x - self.point.x)
+
+    def nonlinearity(self, trial: Point) -> float:
+        """The size of that, beside the change that the errors made."""
+        change = float(np.linalg.norm(trial.errors - self.point.errors))
+        return float(np.linalg.norm(self.missed(trial))) / change if change else math.inf
 
     def learn(self, trial: Point, bend: np.ndarray | None) -> None:
         """Broyden's update. `bend` (m, n) is the change in the Jacobian that curvature predicts."""
@@ -59,7 +85,12 @@ class Linearisation:
         weighted = step / self.scale**2
         expected = self.jacobian @ step + (0 if bend is None else bend @ step / 2)
         surprise = trial.errors - self.point.errors - expected
-        self.jacobian = self.jacobian + np.outer(surprise, weighted / (weighted @ step))
+        if WEIGHT:
+            slopes = np.abs(self.jacobian * self.scale) ** POWER
+            shares = (slopes + WEIGHT * slopes.mean(axis=1, keepdims=True) + 1e-100) * weighted
+            self.jacobian = self.jacobian + shares * (surprise / (shares @ step))[:, None]
+        else:
+            self.jacobian = self.jacobian + np.outer(surprise, weighted / (weighted @ step))
         self.fresh = False
 
     def move(self, trial: Point, bend: np.ndarray | None = None) -> None:

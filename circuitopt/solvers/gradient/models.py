@@ -25,7 +25,6 @@ from circuitopt.solvers.norms import Norm
 
 FIRST = 0.1
 BOX = 0.3
-LEARN = 0
 EXTRA = 0.5
 
 
@@ -54,20 +53,14 @@ class Model(Protocol):
     def observe(self, here: Linearisation) -> None:
         """Learn from a fresh Jacobian."""
 
-    def judge(self, step: Step, ratio: float) -> None:
-        """Learn that a step from a fresh Jacobian gained `ratio` of what was expected."""
+    def rely_on(self, step: Step) -> None:
+        """Take note of a step that was tried on fresh derivatives."""
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         """The change in the Jacobian that the model expects over an unscaled step, if any."""
 
     def forget(self) -> bool:
         """Drop what has been learnt of curvature; False if there was nothing."""
-
-
-def room(here: Linearisation) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds on a step in scaled variables."""
-    x = here.point.x
-    return (here.sampler.lower - x) / here.scale, (here.sampler.upper - x) / here.scale
 
 
 class SmoothModel:
@@ -87,7 +80,7 @@ class SmoothModel:
         return self.norm(errors + self.margin)
 
     def problem(self, here: Linearisation, errors: np.ndarray) -> HuberProblem:
-        return HuberProblem(errors + self.margin, here.jacobian * here.scale, self.zone, *room(here))
+        return HuberProblem(errors + self.margin, here.jacobian * here.scale, self.zone, *here.room())
 
     def propose(self, here: Linearisation, errors: np.ndarray, radius: float) -> Step:
         problem = self.problem(here, errors)
@@ -106,7 +99,7 @@ class SmoothModel:
     def observe(self, here: Linearisation) -> None:
         pass
 
-    def judge(self, step: Step, ratio: float, move=None, missed=None) -> None:
+    def rely_on(self, step: Step) -> None:
         pass
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
@@ -145,7 +138,7 @@ class KinkedModel:
     def propose(self, here: Linearisation, errors: np.ndarray, radius: float) -> Step:
         jacobian = here.jacobian * here.scale
         half = BOX * radius
-        lower, upper = room(here)
+        lower, upper = here.room()
         bounds = np.maximum(lower, -half), np.minimum(upper, half)
         curvature = self._scaled_curvature(errors, jacobian, here.scale, half)
         move, multipliers = self._solve(errors, jacobian, curvature, bounds)
@@ -164,11 +157,9 @@ class KinkedModel:
                 self._curvature.update(step, self._multipliers @ (here.jacobian - jacobian), here.scale)
         self._anchor = here.point.x, here.jacobian
 
-    def judge(self, step: Step, ratio: float, move=None, missed=None) -> None:
+    def rely_on(self, step: Step) -> None:
         self._multipliers = step.multipliers
         self._press = self._pressing
-        if LEARN and ratio <= 1e-4 and self._curvature.matrix is not None:
-            self._curvature.stiffen(move, 2 * step.multipliers @ missed)
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         if self._curvature.matrix is None or self._multipliers is None or not self._multipliers.any():

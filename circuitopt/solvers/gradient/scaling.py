@@ -25,24 +25,24 @@ _PROBED_CHANGE = (1e-4, 3e-2)
 
 
 class Scaling:
-    """`given` is the size of every variable, if the caller knows it."""
+    """`given` is the size of every variable, if the caller knows it; `trust_box` spares the probes."""
 
-    def __init__(self, sampler: Sampler, given: float | None = None) -> None:
+    def __init__(self, sampler: Sampler, given: float | None = None, trust_box: bool = False) -> None:
         self._sampler = sampler
         start, lower, upper = sampler.start, sampler.lower, sampler.upper
         self._ceiling = _BOX_SHARE * (upper - lower)
         self._signed = (lower > 0) | (upper < 0)
         self._fixed = _scaled_by_box(start, lower, upper)
         self.typical = plain_scale(start, lower, upper)
-        self._known = given is not None
+        self._known = given is not None or (trust_box and bool(self._fixed.all()))
         self._floor: np.ndarray | None = None
         if given is not None:
             self._fixed[:] = True
             self.typical = np.minimum(given, self._ceiling)
-        self._all_fixed = bool(self._fixed.all())
+        self.is_fixed = bool(self._fixed.all())
 
     def scale(self, point: Point, jacobian: np.ndarray) -> np.ndarray:
-        if self._all_fixed:
+        if self.is_fixed:
             return self.typical
         natural = _natural(float(np.linalg.norm(point.errors)), jacobian)
         self._floor = natural if self._floor is None else np.maximum(natural, self._floor / _FLOOR_DECAY)
@@ -51,7 +51,7 @@ class Scaling:
 
     def size(self, point: Point, jacobian: np.ndarray | None) -> np.ndarray:
         """What difference steps are fractions of. It stays above rounding as the errors vanish."""
-        if self._all_fixed or jacobian is None:
+        if self.is_fixed or jacobian is None:
             return self._following(point.x, self.typical)
         return self._following(point.x, _natural(magnitude(point, jacobian), jacobian))
 
@@ -73,7 +73,7 @@ class Scaling:
             self.typical[index] = self._probe(point, index, reference, limit[index])
         changed = self.typical != before
         self._fixed &= ~changed
-        self._all_fixed = bool(self._fixed.all())
+        self.is_fixed = bool(self._fixed.all())
         return bool(changed.any())
 
     def _following(self, x: np.ndarray, natural: np.ndarray) -> np.ndarray:

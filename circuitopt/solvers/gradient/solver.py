@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass
-from numbers import Integral, Real
+
+import numpy as np
 
 from circuitopt.errors import InputError, suggestion
-from circuitopt.solvers.gradient.descent import Descent, Precision
-from circuitopt.solvers.gradient.differences import FINE_STEP
+from circuitopt.solvers.gradient.descent import Pace
 from circuitopt.solvers.gradient.models import KinkedModel, Model, SmoothModel
-from circuitopt.solvers.gradient.outcome import Run, Setup
+from circuitopt.solvers.gradient.run import Derivatives, Run, run_stages
 from circuitopt.solvers.gradient.second_stage import TwoStageModel
 from circuitopt.solvers.interface import Outcome, Search, Stop
 from circuitopt.solvers.norms import Norm
 
 FORMS = ("trust-region", "damped")
-FULL_PRECISION = 1e-13
-COARSE_STEP = 4e-3
 _WINDOW = 10
 
 
 def check_positive(name: str, value: object) -> None:
     if value is not None and (
-        isinstance(value, bool) or not (isinstance(value, Real) and 0 < value < math.inf)
+        isinstance(value, bool) or not (isinstance(value, int | float | np.number) and 0 < value < math.inf)
     ):
         raise InputError(f"The option '{name}' must be a positive number, not {value!r}.")
 
@@ -57,15 +54,14 @@ class NormSolver:
             raise InputError(f"Unknown form '{self.form}'.{suggestion(str(self.form), FORMS)}")
         for name in ("iterations", "tolerance", "noise", "scale", "radius"):
             check_positive(name, getattr(self, name))
-        if not isinstance(self.iterations, Integral | None):
+        if not isinstance(self.iterations, int | np.integer | None):
             raise InputError(f"The option 'iterations' must be a whole number, not {self.iterations!r}.")
         for name in ("second_stage", "broyden"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"The option '{name}' must be true or false, not {getattr(self, name)!r}.")
 
     def run(self, search: Search) -> Outcome:
-        step = COARSE_STEP if math.isfinite(search.acceptable) else FINE_STEP
-        return Setup(self.scale, step, self.noise, self.broyden).run(search, self._descend)
+        return run_stages(search, self._descend, Derivatives(self.scale, self.noise, self.broyden))
 
     def _model(self, norm: Norm) -> Model:
         if norm.kind in ("minimax", "l1"):
@@ -73,34 +69,14 @@ class NormSolver:
         return (TwoStageModel if self.second_stage else SmoothModel)(norm, damped=self.form == "damped")
 
     def _descend(self, run: Run) -> Stop:
-        precision = Precision(self.tolerance or FULL_PRECISION)
-        descent = Descent(run.here, self._model(run.here.sampler.search.norm), precision, self.radius)
-        run.descents.append(descent)
+        precision = run.precision(self.tolerance)
+        descent = run.descent(self._model(run.search.norm), precision, self.radius)
         limit = self.iterations or 2000 + 200 * run.here.point.x.size
         pace = Pace(descent, _WINDOW)
         for _ in descent:
-            if pace.gain() < precision.negligible(descent.value):
+            if pace.gain() < precision.worthless(descent.value):
                 return Stop.CONVERGED
             if descent.trials >= limit:
                 run.notes.append(f"The limit of {limit} iterations was reached.")
                 break
         return descent.stop or Stop.STALLED
-
-
-class Pace:
-    """The average gain per Jacobian of a descent, over its last `window` Jacobians."""
-
-    def __init__(self, descent: Descent, window: int) -> None:
-        self._descent = descent
-        self._values: deque[float] = deque(maxlen=window + 1)
-        self._window = window
-        self._jacobians = -1
-
-    def gain(self) -> float:
-        """Call it after every step. Infinite until the window is full."""
-        if self._descent.jacobians != self._jacobians:
-            self._jacobians = self._descent.jacobians
-            self._values.append(self._descent.value)
-        if len(self._values) <= self._window:
-            return math.inf
-        return (self._values[0] - self._descent.value) / self._window

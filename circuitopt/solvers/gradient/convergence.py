@@ -1,0 +1,76 @@
+"""Whether a descent has anything left to gain, and if not, whether it stands at a minimum."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitopt.solvers.gradient.linearisation import Linearisation
+from circuitopt.solvers.gradient.models import Model, Step
+
+_SHORTEST_MOVE = 1e-12
+_VANISHED = 1e-15
+_LEVEL_RADIUS = 0.01
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Gains below `tolerance` times the value, or times `unit` if that is more, are not worth having."""
+
+    tolerance: float
+    unit: float = 0.0
+
+    def worthless(self, value: float) -> float:
+        return self.tolerance * max(abs(value), self.unit)
+
+
+class Convergence:
+    """`first_slope` is the gain per unit length of the first step, beside which later slopes are judged."""
+
+    def __init__(self, here: Linearisation, model: Model, precision: Precision) -> None:
+        self._here = here
+        self._model = model
+        self._precision = precision
+        self._first_size = np.abs(here.point.errors).max()
+        self.first_slope = 0.0
+
+    @property
+    def headroom(self) -> float:
+        """How far the value is above the least that any errors could have."""
+        norm = self._model.norm
+        return math.inf if norm.kind == "minimax" and norm.one_sided else self._value
+
+    def negligible(self, step: Step) -> bool:
+        here = self._here
+        if not step.gain > max(self._precision.worthless(self._value), here.uncertainty(step.multipliers)):
+            return True
+        resolution = _SHORTEST_MOVE * np.maximum(np.abs(here.point.x), 1e-3 * here.scaling.typical)
+        return bool((np.abs(step.move * here.scale) <= resolution).all()) or self.vanished()
+
+    def vanished(self) -> bool:
+        """Whether the errors are as good as zero, beside those at the start and what the variables can do."""
+        here, headroom = self._here, self.headroom
+        if headroom in (0, math.inf):
+            return headroom == 0
+        size = np.abs(here.point.errors).max() / _VANISHED
+        return bool(size <= self._first_size and size <= (np.abs(here.jacobian) @ here.scaling.typical).max())
+
+    def level(self) -> bool:
+        """Whether the slope is small, beside the value, the first slope or the noise in differences.
+
+        The model must have forgotten its curvature, which may be what hides a slope.
+        """
+        here, precision = self._here, self._precision
+        step = self._model.propose(here, here.point.errors, _LEVEL_RADIUS)
+        usual = max(abs(self._value), precision.unit, self.first_slope)
+        slope = max(1e-4, 3 * math.sqrt(precision.tolerance)) * usual
+        blur = 10 * here.uncertainty(step.multipliers)
+        if not here.exact:
+            slope += math.sqrt(step.move.size) * blur / (2 * here.differences.step)
+        return step.gain <= slope * _LEVEL_RADIUS + blur or bool(np.abs(step.move).max() <= 1e-8)
+
+    @property
+    def _value(self) -> float:
+        return self._model.value(self._here.point.errors)

@@ -1,0 +1,102 @@
+"""Runs the stages of a gradient method, and turns whatever happens into an `Outcome`.
+
+A search that names an `acceptable` value is taken for a design: its errors are relative to their limits, it
+needs few digits, and its simulations may be dear and a little noisy. It gets long difference steps, bold use
+of Broyden's estimate, and a tolerance to match.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitopt.solvers.gradient import thrift
+from circuitopt.solvers.gradient.convergence import Precision
+from circuitopt.solvers.gradient.descent import Descent
+from circuitopt.solvers.gradient.differences import FINE_STEP, Differences
+from circuitopt.solvers.gradient.linearisation import Linearisation
+from circuitopt.solvers.gradient.models import Model
+from circuitopt.solvers.gradient.region import Region
+from circuitopt.solvers.gradient.sampler import Sampler
+from circuitopt.solvers.gradient.scaling import Scaling
+from circuitopt.solvers.interface import Halt, Outcome, Search, Stop
+
+_FULL_TOLERANCE = 1e-13
+_DESIGN_TOLERANCE = 1e-4
+_EXACT_DESIGN_TOLERANCE = 1e-6
+COARSE_STEP = 4e-3
+# In scaled variables: most of a design's box, and elsewhere short of overflow.
+WIDEST = 3.0
+_WIDEST = 1e30
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """How to come by them: see the options of `NormSolver`."""
+
+    scale: float | None = None
+    noise: float | None = None
+    broyden: bool = True
+
+
+class Run:
+    """What the stages of one search share."""
+
+    def __init__(self, sampler: Sampler, derivatives: Derivatives) -> None:
+        self.search = sampler.search
+        self.is_design = self.search.acceptable > -math.inf
+        scaling = Scaling(sampler, derivatives.scale, trust_box=self.is_design)
+        differences = Differences(sampler, COARSE_STEP if self.is_design else FINE_STEP, derivatives.noise)
+        self.here = Linearisation(sampler, scaling, differences, derivatives.broyden)
+        self.notes: list[str] = []
+        self._descents: list[Descent] = []
+
+    def precision(self, tolerance: float | None) -> Precision:
+        if not self.is_design:
+            return Precision(tolerance or _FULL_TOLERANCE)
+        usual = _EXACT_DESIGN_TOLERANCE if self.here.exact else _DESIGN_TOLERANCE
+        return Precision(tolerance or usual, unit=1.0 if self.search.norm.kind == "minimax" else 0.0)
+
+    def descent(self, model: Model, precision: Precision, radius: float) -> Descent:
+        boxed = self.is_design and self.here.scaling.is_fixed
+        region = Region(radius, max(WIDEST, radius) if boxed else _WIDEST)
+        self._descents.append(Descent(self.here, model, precision, region, thrift.BOLD if self.is_design else thrift.CAREFUL))
+        return self._descents[-1]
+
+    def remarks(self, stop: Stop) -> tuple[str, ...]:
+        notes, differences = list(self.notes), self.here.differences
+        if differences.noisy and not self.is_design:
+            notes.append(f"Noise of about {np.max(differences.noise):.1g} in the errors limits the accuracy.")
+        if stop is Stop.STALLED and not self.notes:
+            cause = "a wrong Jacobian" if self.here.exact else "noise"
+            notes.append(f"Steps stopped following the derivatives: look for a kink, failed points or {cause}.")
+        return tuple(notes)
+
+    def details(self) -> dict[str, object]:
+        here, jacobian = self.here, None
+        if here.known:
+            jacobian = np.zeros((here.point.errors.size, here.sampler.free.size))
+            jacobian[:, here.sampler.free] = here.jacobian
+        return {"jacobian": jacobian, "nit": sum(each.trials for each in self._descents)}
+
+
+def run_stages(search: Search, stages: Callable[[Run], Stop], derivatives: Derivatives | None = None) -> Outcome:
+    sampler, run = Sampler(search), None
+    try:
+        # What overflows becomes a failed point or a rejected step.
+        with np.errstate(over="ignore", invalid="ignore"):
+            run = Run(sampler, derivatives or Derivatives())
+            stop = stages(run) if sampler.start.size else Stop.CONVERGED
+    except Halt as halt:
+        stop = halt.stop
+    if run is None or sampler.best is None:
+        notes, details = (), {"jacobian": None, "nit": 0}
+    else:
+        notes, details = run.remarks(stop), run.details()
+    if sampler.best is None:
+        stop = Stop.NOTHING_VALID if stop is Stop.BUDGET_SPENT and sampler.asked else stop
+        return Outcome(sampler.whole(sampler.start), None, math.inf, stop, notes, details)
+    return Outcome(sampler.whole(sampler.best.x), sampler.best.errors, sampler.best_value, stop, notes, details)
