@@ -47,7 +47,8 @@ class _Delivery(WorkerPlugin):
 
 def _fulfil(order: bytes) -> bytes | Unfit:
     plugins = get_worker().plugins
-    return fulfil(order, lambda key: plugins[key].function())
+    [(receipt, _)] = fulfil(order, lambda key: plugins[key].function())
+    return receipt
 
 
 class Cluster:

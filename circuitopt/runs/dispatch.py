@@ -34,6 +34,7 @@ _CLUSTER_ORDER = 0.2
 _LOOK_UP = 0.05
 
 _STRIKES = 2
+_FEW_CALLS = 32
 
 
 class Kind(Enum):
@@ -212,8 +213,9 @@ class Dispatcher:
         if not each:
             return 1, 1
         seconds = _CLUSTER_ORDER if self._cluster else _LOCAL_ORDER
-        # Dear simulations go singly, so that each is journalled as it ends, unless messages cost more.
-        most = 1 if asked[-1].kind is Kind.DEAR and not self._cluster else int(seconds / each)
+        # A search's few simulations go singly: a halt or a kill then wastes only those that are running.
+        few = asked[-1].kind is Kind.DEAR and not self._cluster and unsent < _FEW_CALLS * workers.size
+        most = 1 if few else int(seconds / each)
         idle = max(workers.size - len(self._running), 0)
         size = max(min(most, -(-unsent // (idle or 2 * workers.size))), 1)
         # A second order hides the time that messages take, but behind a long one it might wait in vain.
@@ -231,7 +233,9 @@ class Dispatcher:
         try:
             pairs = [(parcel.key, call.argument) for parcel, call in zip(parcels, order, strict=True)]
             only_points = all(call.kind is not Kind.ITEM for call in order)
-            workers.submit(ticket, parcels, (pickle if only_points else cloudpickle).dumps(pairs))
+            # So that each is journalled as it ends. A Dask task can answer only once.
+            singly = order[0].kind is Kind.DEAR and not self._cluster
+            workers.submit(ticket, parcels, (pickle if only_points else cloudpickle).dumps((pairs, singly)))
         except (pickle.PicklingError, TypeError, OSError) as error:
             self._keep_here(order, str(error))
         else:
@@ -264,23 +268,26 @@ class Dispatcher:
 
     def _collect(self, workers: Workers, seconds: float) -> None:
         for ticket, receipt in workers.collect(seconds):
-            if order := self._running.pop(ticket, None):
-                self._receive(order, receipt)
+            order = self._running.pop(ticket, None)
+            if order and (rest := self._receive(order, receipt)):
+                self._running[ticket] = rest
 
-    def _receive(self, order: list[Call], receipt: Receipt) -> None:
+    def _receive(self, order: list[Call], receipt: Receipt) -> list[Call]:
+        """Returns the calls whose replies are still to come."""
         if isinstance(receipt, Lost):
             self._retry(order, receipt)
-        elif isinstance(receipt, Unfit):
+            return []
+        if isinstance(receipt, Unfit):
             self._keep_here(order, receipt.cause)
-        else:
-            try:
-                replies = pickle.loads(receipt)
-            except Exception as error:
-                self._keep_here(order, str(error))
-                return
-            for call, reply in zip(order, replies, strict=True):
-                self._timings[call.likeness].append(reply.seconds)
-                call.settle(reply)
+            return []
+        try:
+            replies = pickle.loads(receipt)
+        except Exception as error:
+            return self._receive(order, Unfit(str(error)))
+        for call, reply in zip(order, replies, strict=False):
+            self._timings[call.likeness].append(reply.seconds)
+            call.settle(reply)
+        return order[len(replies) :]
 
     def _retry(self, order: list[Call], loss: Lost) -> None:
         """Calls go again one by one, so that only the one that kills its worker is given up."""

@@ -93,12 +93,12 @@ class Pool:
         for key, _ in self._selector.select(seconds):
             worker = key.data
             try:
-                receipt = worker.connection.recv()
+                receipt, last = worker.connection.recv()
             except (EOFError, OSError):
                 receipts += self._bury(worker)
                 continue
             if worker.ready:
-                receipts.append((worker.tickets.popleft(), receipt))
+                receipts.append((worker.tickets.popleft() if last else worker.tickets[0], receipt))
             worker.ready = True
         return receipts
 
@@ -152,11 +152,12 @@ def serve() -> None:
                 for key in new:
                     unpack(key)
             if not ready:
-                connection.send(None)
+                connection.send((None, False))
                 ready = True
             if order is not None:
                 one_thread.enforce()
-                connection.send(fulfil(order, unpack))
+                for message in fulfil(order, unpack):
+                    connection.send(message)
     _leave()
 
 

@@ -1,7 +1,7 @@
 """What local processes and a cluster have in common: the messages, and how a worker answers them.
 
 A function travels once, as a `Parcel`. After that an order is a pickled list of (parcel key, argument),
-and its receipt a pickled list with a `Reply` for each.
+with a flag that asks for a receipt after each of them. A receipt is a pickled list of the next `Reply`s.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import pickle
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple, Protocol
 
@@ -50,7 +50,7 @@ class Workers(Protocol):
     def submit(self, ticket: int, parcels: Sequence[Parcel], order: bytes) -> None: ...
 
     def collect(self, seconds: float) -> list[tuple[int, Receipt]]:
-        """The orders that have ended, by ticket, waiting at most this long for the first."""
+        """The receipts that have come, by ticket, waiting at most this long for the first."""
 
     def cancel(self, tickets: Sequence[int]) -> None: ...
 
@@ -71,15 +71,20 @@ class OneThread(ExitStack):
             self._modules = len(sys.modules)
 
 
-def fulfil(order: bytes, unpack: Callable[[str], Callable[[Any], Any]]) -> bytes | Unfit:
-    """`unpack` gives the function in the parcel with a key."""
+def fulfil(
+    order: bytes, unpack: Callable[[str], Callable[[Any], Any]]
+) -> Iterator[tuple[bytes | Unfit, bool]]:
+    """Each receipt, and whether it is the last. `unpack` gives the function in the parcel with a key."""
     import cloudpickle
 
     try:
-        calls = [(unpack(key), argument) for key, argument in pickle.loads(order)]
-        return cloudpickle.dumps([_reply(function, argument) for function, argument in calls])
+        pairs, singly = pickle.loads(order)
+        calls = [(unpack(key), argument) for key, argument in pairs]
+        parts = [[call] for call in calls] if singly else [calls]
+        for part in parts:
+            yield cloudpickle.dumps([_reply(*call) for call in part]), part is parts[-1]
     except Exception as error:
-        return Unfit(f"{type(error).__name__}: {error}")
+        yield Unfit(f"{type(error).__name__}: {error}"), True
 
 
 def _reply(function: Callable[[Any], Any], argument: Any) -> Reply:

@@ -73,9 +73,9 @@ def test_a_dead_workers_point_is_retried_and_one_that_always_kills_fails():
         return point
 
     with running(jobs=2) as run:
-        outcomes = plain(run.evaluator().evaluate(work(Each(deadly), *range(14))))
+        outcomes = plain(run.evaluator().evaluate(work(Each(deadly), *range(200))))
     assert "killed its worker" in outcomes.pop(9)
-    assert outcomes == [[x] for x in range(14) if x != 9]
+    assert outcomes == [[x] for x in range(200) if x != 9]
 
 
 def test_map_is_ordered_lazy_and_raises_each_error_in_its_turn():
