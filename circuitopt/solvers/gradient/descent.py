@@ -45,6 +45,7 @@ class Descent:
         self._convergence = Convergence(here, model, precision)
         self._doubted = False
         self._renewals = 0
+        self._retreats = 0
         self._renewed_at = math.inf
         if here.fresh:
             model.observe(here)
@@ -72,8 +73,12 @@ class Descent:
     def _refresh(self) -> None:
         self._cycle = Cycle(self._thrift, self.here.sampler.asked, self.value)
         self.here.refresh()
-        self.model.observe(self.here)
         self.region.restore()
+        if self._retreats < self._thrift.retreats and (distance := self.here.leave_plateau()):
+            self._retreats += 1
+            self.region.cap(distance / 4)
+            self._cycle = Cycle(self._thrift, self.here.sampler.asked, self.value)
+        self.model.observe(self.here)
         self.jacobians += 1
 
     def _worth_a_try(self, step: Step) -> bool:
@@ -95,11 +100,12 @@ class Descent:
             trial = self._corrected(step, trial)
             self.model.rely_on(step)
         ratio = self._ratio(step, trial)
-        self.region.update(step, ratio, fresh)
+        nonlinearity = here.nonlinearity(trial)
+        self.region.update(step, ratio, fresh, nonlinearity)
         self._doubted |= self.region.disappointed
         bend = None
         if here.broyden:
-            self._cycle.record(step, fresh, ratio <= POOR, here.nonlinearity(trial))
+            self._cycle.record(step, fresh, ratio <= POOR, nonlinearity)
             bend = self.model.bend(trial.x - here.point.x)
         if ratio > ACCEPTED:
             here.move(trial, bend)

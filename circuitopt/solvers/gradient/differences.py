@@ -31,6 +31,7 @@ class Differences:
         self.central = False
         self.noise: np.ndarray | float = 0.0
         self.reviewed = False
+        self.suspect = False
         self._stated_noise = noise or 0.0
         self._inert = np.zeros(sampler.start.size, dtype=bool)
         self.incomplete = False
@@ -65,7 +66,7 @@ class Differences:
 
         `weights` say which errors matter, and `magnitude` how large their terms are.
         """
-        self.reviewed = True
+        self.reviewed, self.suspect = True, False
         direction = self._direction(point.x, size)
         noise = self._measure_noise(point, direction, _ROUNDING * magnitude)
         if noise is None:
@@ -115,12 +116,13 @@ class Differences:
         silent = (np.abs(matrix) * steps <= rounding).all(axis=0)
         self._inert &= silent
         silent &= ~self._inert
-        step = self.step
+        step, before = self.step, silent.sum()
         while silent.any() and step < _LONGEST_STEP / 10:
             step = min(1000 * step, _LONGEST_STEP)
             self._fill(matrix, point, np.flatnonzero(silent), step * size, central=True)
             silent &= (np.abs(matrix) * step * size <= rounding).all(axis=0)
         self._inert |= silent
+        self.suspect = not self.reviewed and silent.sum() < before
 
     def _direction(self, x: np.ndarray, size: np.ndarray) -> np.ndarray:
         """A direction of unit scaled length that moves every variable, and away from its nearer bound."""

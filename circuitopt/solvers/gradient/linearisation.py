@@ -15,6 +15,8 @@ from circuitopt.solvers.gradient.differences import Differences
 from circuitopt.solvers.gradient.sampler import Point, Sampler
 from circuitopt.solvers.gradient.scaling import Scaling, magnitude
 
+_LONG_STEP = 0.3
+_DIED_AWAY = 1e-4
 WEIGHT = 0.1
 POWER = 1
 
@@ -30,6 +32,7 @@ class Linearisation:
         self.jacobian = np.zeros((self.point.errors.size, self.point.x.size))
         self.fresh = False
         self.known = False
+        self._recent: list[tuple[Point, np.ndarray, np.ndarray]] = []
         estimate = sampler.search.estimate
         if self.broyden and estimate and np.array_equal(estimate.x, sampler.whole(self.point.x)):
             self.jacobian, self.known = estimate.jacobian[:, sampler.free], True
@@ -45,8 +48,30 @@ class Linearisation:
         self.jacobian = self._derivatives()
         if first and self.scaling.calibrate(self.point, self.jacobian) and not self.exact:
             self.jacobian = self._derivatives()
+        if self.differences.suspect and self.review(np.ones(self.point.errors.size)):
+            self.jacobian = self._derivatives()
         self.scale = self.scaling.scale(self.point, self.jacobian)
         self.fresh = self.known = True
+        self._recent = [*self._recent[-1:], (self.point, self.jacobian, self.scale)]
+
+    def leave_plateau(self) -> float:
+        """Go back to the previous fresh point if a long step from it has left a variable with no effect.
+
+        That happens where a term dies away, as e^(−bt) does for a large b; no slope then leads back.
+        Returns the scaled length of that step, or 0 if all is well.
+        """
+        (point, jacobian, scale), now = self._recent[0], self.point
+        distance = float(np.linalg.norm((now.x - point.x) / scale))
+        if distance < _LONG_STEP:
+            return 0.0
+        before = np.linalg.norm(jacobian, axis=0) * scale / np.linalg.norm(point.errors)
+        after = np.linalg.norm(self.jacobian, axis=0) * np.maximum(scale, self.scale)
+        inside = (now.x > self.sampler.lower) & (now.x < self.sampler.upper)
+        if not (inside.all() and (after < _DIED_AWAY * before * np.linalg.norm(now.errors)).any()):
+            return 0.0
+        self.point, self.jacobian, self.scale = self._recent[0]
+        del self._recent[1:]
+        return distance
 
     def review(self, multipliers: np.ndarray) -> bool:
         """Choose the difference step again; True if the Jacobian should now be computed anew."""

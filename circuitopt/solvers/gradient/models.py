@@ -24,7 +24,7 @@ from circuitopt.solvers.gradient.minimax_step import minimax_step
 from circuitopt.solvers.norms import Norm
 
 FIRST = 0.1
-BOX = 0.3
+BOX = 0.5
 EXTRA = 0.5
 
 

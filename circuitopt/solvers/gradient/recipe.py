@@ -22,14 +22,14 @@ from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
 
 # In errors relative to their limits.
 K = 0.3
-MARGIN = 0.05
+MARGIN = 0.03
 R0 = 2.0
-R1 = 0.5
+R1 = 0.3
 SLOW = 0.01
 WIN = 3
 TWO = 0
 HOPE = 0.005
-ADAPT = 0
+ADAPT = 0.5
 
 @dataclass(frozen=True)
 class LocalRecipe:

@@ -13,6 +13,7 @@ POOR = 0.25
 GOOD = 0.75
 LEAST = 0.25
 FAST = 4.0
+NL = 0.05
 
 
 class Region:
@@ -23,11 +24,11 @@ class Region:
         self.disappointed = False
         self._widest = widest
 
-    def update(self, step: Step, ratio: float, fresh: bool) -> None:
+    def update(self, step: Step, ratio: float, fresh: bool, nonlinearity: float) -> None:
         if ratio <= POOR:
             self.radius = step.length * min(max(0.5 / (1 - ratio), LEAST), 0.5)
         elif ratio >= GOOD:
-            growth = FAST if abs(ratio - 1) < 0.05 else 2.0
+            growth = FAST if abs(ratio - 1) < 0.05 and nonlinearity < NL else 2.0
             self.radius = min(max(self.radius, growth * step.length), self._widest)
         if fresh:
             self.disappointed = ratio <= POOR
@@ -38,6 +39,9 @@ class Region:
         """After a point that could not be evaluated."""
         self.radius = self._trusted = step.length / 2
         self.disappointed = True
+
+    def cap(self, radius: float) -> None:
+        self.radius = self._trusted = min(self.radius, radius)
 
     def restore(self) -> None:
         """For a fresh Jacobian: the misses of an outdated one say little about it."""

@@ -47,7 +47,7 @@ class NormSolver:
     broyden: bool = True
     noise: float | None = None
     scale: float | None = None
-    radius: float = 1.0
+    radius: float = 0.5
 
     def __post_init__(self) -> None:
         if self.form not in FORMS:

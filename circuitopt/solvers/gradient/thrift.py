@@ -26,10 +26,11 @@ class Thrift:
     fair_share: float
     nonlinearity: float = math.inf
     reach: float = math.inf
+    retreats: int = 0
 
 
 # A fit wants the minimum nearest its start, and bold steps on a rough Jacobian lead to others.
-CAREFUL = Thrift(misses=1, fair_share=0.5, nonlinearity=0.3, reach=1.0)
+CAREFUL = Thrift(misses=1, fair_share=0.5, nonlinearity=0.3, reach=1.0, retreats=3)
 # A design wants any point that meets its specs, and every trial may be one.
 BOLD = Thrift(misses=4, fair_share=0.1)
 
@@ -59,5 +60,7 @@ class Cycle:
 
     def worth_a_try(self, step: Step, asked: int, value: float, headroom: float) -> bool:
         """`headroom` is the most that is left to gain, which caps what new differences could bring."""
+        if asked - self._asked > 5 * (step.move.size + 2):
+            return False
         average = (self._value - value) / max(asked - self._asked, 1)
         return step.gain > self._thrift.fair_share * min(average, headroom / (step.move.size + 1))
