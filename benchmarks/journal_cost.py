@@ -19,7 +19,7 @@ from circuitopt.problem.observations import Observing
 from circuitopt.problem.setup import set_up
 from circuitopt.runs.session import RunSettings, open_run
 
-REPEATS = 5
+REPEATS = 3
 OPAMP = Problem.read(harness.CIRCUITS / "opamp" / "opamp.toml")
 LOWPASS = Problem.read(harness.CIRCUITS / "lowpass" / "lowpass.toml")
 # The quickest simulation there is, and so the hardest case.
