@@ -87,7 +87,8 @@ def split_cards(text: str, file: str) -> list[Card]:
 
 
 def _without_comment(line: str) -> str:
-    comment = _COMMENT.search(line)
+    # Looking for the marks first is several times quicker on the long lines of a library.
+    comment = _COMMENT.search(line) if ";" in line or "$" in line or "//" in line or "\x1a" in line else None
     return line if comment is None else line[: comment.start()]
 
 

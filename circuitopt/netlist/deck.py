@@ -16,6 +16,7 @@ from circuitopt.netlist.notes import Notes
 
 _KEYWORD = re.compile(r"\.\w*")
 _BIN = re.compile(r"(.+)\.\d+")
+_STRAY_MARKS = '=[]?(&%$"!:,'
 _SKIPPED_BLOCKS = {".control": ".endc", ".aliases": ".endaliases", ".data": ".enddata"}
 _SCHEMATICS = ("version 4", "(kicad_sch", "eeschema schematic", "v {xschem", "<qucs schematic", "(export (")
 
@@ -122,7 +123,9 @@ class _Builder:
             if index < resume:
                 continue
             if card.text[0] != ".":
-                if self._open or card.file not in self._libraries:
+                if card.text[0] in _STRAY_MARKS:
+                    self._notes.add("A line that starts with such a mark is a comment, as in ngspice.", card)
+                elif self._open or card.file not in self._libraries:
                     self._block.elements.append(card)
                 else:
                     self._notes.add("A .lib gives only definitions: this line is ignored.", card)

@@ -160,7 +160,9 @@ def _take_initial_values(card: Card, scope: Scope, directives: Directives) -> No
     is_guess = keyword_of(card) == ".nodeset"
     closed_up = card._replace(text=re.sub(r"(?<=\s[vViI])\s+\(", "(", card.text))
     for key, token in fields(closed_up, len(card.name)):
-        kind, names = key[:2].lower(), [each.text.lower() for each in inside(Token(key, 0))]
+        # PSpice may put a name in brackets: V([out]).
+        kind, bare = key[:2].lower(), re.sub(r"\(\[([^\[\]]*)\]\)$", r"(\1)", key.lower())
+        names = [each.text for each in inside(Token(bare, 0))]
         if kind == "v(" and names and names[1:] in ([], [GROUND]):
             voltages = directives.nodesets if is_guess else directives.initial_conditions
             voltages[scope.node(names[0])] = scope.value(token.text, card)

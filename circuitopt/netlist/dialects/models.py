@@ -102,7 +102,8 @@ def _switch(element: Element, model: DeviceModel, translation: Translation) -> E
 
 def _scaled_passive(element: Element, model: DeviceModel, translation: Translation) -> Element:
     """In PSpice's RES, CAP and IND models, `R=`, `C=` and `L=` multiply the element's own value."""
-    parameters, factor = dict(element.parameters), model.parameters.get(element.kind.lower(), 1.0)
+    parameters: dict[str, Any] = dict(element.parameters)
+    factor: Any = model.parameters.get(element.kind.lower(), 1.0)
     rest = without(translation.models[str(element.model)].parameters, element.kind.lower(), "tnom")
     if unknown := [key for key in ("tce", "vc1", "vc2", "il1", "il2") if rest.pop(key, 0.0) != 0.0]:
         raise InputError(
@@ -110,7 +111,8 @@ def _scaled_passive(element: Element, model: DeviceModel, translation: Translati
         )
     if factor != 1.0:
         translation.note(element, f"{element.kind}= in its model multiplies its value, as in PSpice.")
-        parameters["scale"] = factor
-    if element.kind == "R" and translation.number(parameters.get("temp", 0.0)) <= _ABSOLUTE_ZERO:  # type: ignore[arg-type]
+        own = translation.parameter(f"{element.name}.scale", parameters.get("scale", 1.0))
+        parameters["scale"] = filled("a*b", own, factor)
+    if element.kind == "R" and translation.number(parameters.get("temp", 0.0)) <= _ABSOLUTE_ZERO:
         parameters = {**without(parameters, "temp"), "noisy": 0.0}
     return element._replace(parameters=parameters, model=element.model if rest else None)

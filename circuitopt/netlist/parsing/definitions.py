@@ -8,7 +8,7 @@ from typing import NamedTuple
 from circuitopt.errors import InputError, located
 from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.netlist import vocabulary
-from circuitopt.netlist.cards import Card, Field, Token, fields, shown, tokens
+from circuitopt.netlist.cards import Card, Field, Token, fields, shown
 from circuitopt.netlist.deck import Assignment, keyword_of
 
 _FUNCTION = re.compile(r"\.\w+\s+([^\s(={]+)\s*\(([^()]*)\)\s*=?\s*(.+)", re.DOTALL)
@@ -16,6 +16,9 @@ _NAME = re.compile(r"[^\W\d][\w.$#]*")
 _MODEL = re.compile(
     r"\S+\s+(?P<name>[^\s(]+)\s*(?:ako\s*:\s*(?P<base>[^\s(]+)\s*)?(?:(?P<kind>[a-z]\w*+)(?!\s*=))?\s*\(?",
     re.IGNORECASE,
+)
+_PLAIN_SETTING = re.compile(
+    r"""\s*+(\w++)\s*+=\s*+([-+]?[\w.]++(?:[-+]\d++)?|\{[^{}'"]*\}|'[^']*')(?=\s++\w++\s*+=[^=])"""
 )
 _DEVICE_KINDS = frozenset().union(*vocabulary.MODEL_KINDS.values())
 _KINDS_THAT_RUN_PROGRAMS = ("d_process", "d_cosim")
@@ -71,11 +74,19 @@ def parse_model(card: Card) -> ModelCard:
     if kind in _KINDS_THAT_RUN_PROGRAMS:
         raise card.error(f"A {kind} model runs a program, which a netlist may never do here.")
     with located(card.file, card.line, f"model {shown(head['name'])}"):
-        found = _ungrouped_fields(card, head.end())
+        found = _model_card_fields(card, head.end())
         places, words = _model_fields(_as_matrices(found) if kind == "cpl" else found)
-    last = tokens(card.text, head.end())[-1:]
-    end = last[0].end if last else len(card.text[: head.end()].rstrip())
+    end = max([each.token.end for each in found[-1:]], default=len(card.text[: head.end()].rstrip()))
     return ModelCard(head["name"], kind, head["base"] and head["base"].lower(), places, words, end)
+
+
+def _model_card_fields(card: Card, start: int) -> list[Field]:
+    """A foundry's models hold many thousands of plain settings, which one expression reads much faster."""
+    found: list[Field] = []
+    while plain := _PLAIN_SETTING.match(card.text, start):
+        found.append(Field(plain[1], Token(plain[2], plain.start(2))))
+        start = plain.end()
+    return found + _ungrouped_fields(card, start)
 
 
 def _ungrouped_fields(card: Card, start: int) -> list[Field]:
@@ -104,12 +115,12 @@ def _model_fields(found: list[Field]) -> tuple[dict[str, Token], tuple[str, ...]
     words: list[str] = []
     follows_word = False
     for key, token in found:
-        is_value = token.text[0] in "{'[" or parse_spice_number(token.text) is not None
+        is_value = bool(key) or token.text[0] in "{'[" or parse_spice_number(token.text) is not None
         if not key and is_value and not follows_word:
             raise InputError(f"'{shown(token.text)}' has no parameter name before it.")
-        if key or is_value:
+        if is_value:
             places[key.lower() or words.pop()] = token
         else:
             words.append(token.text.lower())
-        follows_word = not key and not is_value
+        follows_word = not is_value
     return places, tuple(words)

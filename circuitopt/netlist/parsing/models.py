@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from circuitopt.errors import InputError, located
 from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.netlist.cards import Card, Token, inside
@@ -14,6 +16,8 @@ from circuitopt.netlist.scope import Scope
 _NOTES = frozenset(
     {"mfg", "type", "pn", "iave", "ipk", "vpk", "irms", "diss", "vceo", "icrating", "qg", "dev", "lot"}
 )
+# Vendors' libraries hold typing slips such as `Eg=.69+` and `Rb=1.5.`, which SPICE reads up to the slip.
+_BLEMISHED = re.compile(r"([-+]?[\d.]\w*(?:\.\w*)?(?:(?<=[eE])[-+]\d+)?)[-+.*]")
 _DEEPEST_KINSHIP = 20
 
 
@@ -24,7 +28,7 @@ class ModelTable:
         self.used: dict[str, DeviceModel] = {}
         self.homes: dict[str, tuple[Scope, Card]] = {}
         self.missing: dict[str, tuple[Scope, Card]] = {}
-        self._parsed: dict[Card, tuple[ModelCard, dict[str, Setting]]] = {}
+        self._parsed: dict[Card, tuple[ModelCard, dict[str, Setting], list[str]]] = {}
 
     def has(self, name: str, scope: Scope) -> bool:
         return _home(name.lower(), scope) is not None
@@ -46,8 +50,9 @@ class ModelTable:
     def _flat(self, card: Card, scope: Scope, depth: int = 0) -> DeviceModel:
         if card not in self._parsed:
             model = parse_model(card)
-            self._parsed[card] = model, _numbers(model)
-        model, numbers = self._parsed[card]
+            numbers = _numbers(model)
+            self._parsed[card] = model, numbers, [key for key in model.places if key not in numbers]
+        model, numbers, others = self._parsed[card]
         flat = DeviceModel(scope.path + model.name, model.kind, {}, model.words, card.file, card.line)
         parameters: dict[str, Setting] = {}
         with located(card.file, card.line, f"model {model.name}"):
@@ -59,7 +64,7 @@ class ModelTable:
                 flat = flat._replace(kind=model.kind or base.kind, words=base.words + model.words)
                 parameters.update(base.parameters)
             parameters.update(numbers)
-            for key in [key for key in model.places if key not in numbers]:
+            for key in others:
                 if _is_note(key):
                     message = f"Model {model.name}: {key} describes the part, and is not simulated."
                     scope.space.notes.add(message, card, "model notes")
@@ -90,6 +95,13 @@ def _numbers(model: ModelCard) -> dict[str, Setting]:
 def _setting(token: Token, model: ModelCard, scope: Scope, card: Card) -> Setting:
     def entry(text: str) -> Value | str:
         is_word = text[0] == '"' or (text.isalpha() and not scope.knows(text.lower()))
-        return text if is_word and model.is_code_model else scope.value(text, card)
+        if is_word and model.is_code_model:
+            return text
+        if (blemished := _BLEMISHED.fullmatch(text)) and (
+            number := parse_spice_number(blemished[1])
+        ) is not None:
+            scope.space.notes.add(f"Model {model.name}: '{text}' is read as {blemished[1]}.", card)
+            return number
+        return scope.value(text, card)
 
     return tuple(entry(each.text) for each in inside(token)) if token.text[0] == "[" else entry(token.text)

@@ -30,7 +30,7 @@ def spice_number(value: float) -> str:
     digits, _, exponent = f"{value:.{_DIGITS - 1}e}".partition("e")
     group = 3 * (int(exponent) // 3)
     if -2 <= int(exponent) < 3 or group not in _SUFFIXES:
-        return f"{value + 0.0:.{_DIGITS}g}"
+        return f"{value + 0.0:.{_DIGITS}g}".replace("e+", "e")
     return f"{float(f'{digits}e{int(exponent) - group}'):.{_DIGITS}g}{_SUFFIXES[group]}"
 
 

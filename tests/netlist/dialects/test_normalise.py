@@ -1,0 +1,197 @@
+"""Other simulators' devices, against closed forms."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from tests.netlist.decks import DIVIDER, LTSPICE, PSPICE, element, read, refusal, sweep, voltage, warned
+
+INPUTS = "Va a 0 2\nVb b 0 -3\nRa a 0 1\nRb b 0 1\nRload out 0 1\n"
+S = 2j * np.pi * 1e3
+AT_1K = "ac lin 1 1k 1k"
+
+
+def parallel(*impedances):
+    return 1 / sum(1 / each for each in impedances)
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+@pytest.mark.parametrize(
+    ("part", "impedance"),
+    [
+        ("L1 out 0 10m Rser=5 Rpar=200 Cpar=1u Ipk=1", parallel(5 + S * 10e-3, 200, 1 / (S * 1e-6))),
+        (
+            'C1 out 0 1u V=50 Rser=5 Lser=1m Rpar=1k mfg="A, B" pn="X 1" type="X7R"',
+            parallel(5 + S * 1e-3 + 1e6 / S, 1e3),
+        ),
+        ("L1 out 0 10m Rser=5 m=2", (5 + S * 10e-3) / 2),
+        ("V1 out 0 0 Rser=50 Cpar=1u", parallel(50, 1e6 / S)),
+        ("R1 out 0 4k7 tol=1 pwr=0.25 noiseless", 4700),
+    ],
+)
+def test_ltspice_parasitics_and_part_notes(engine, part, impedance):
+    assert voltage(read(f"I1 0 out AC 1\n{part}", LTSPICE, engine), line=AT_1K) == approx(impedance, rel=1e-6)
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+def test_one_k_line_couples_every_pair(engine):
+    model = read("I1 0 a AC 1\nL1 a 0 1m\nL2 b 0 4m\nL3 out 0 9m\nK1 L1 L2 L3 0.5", LTSPICE, engine)
+    assert voltage(model, line=AT_1K) == approx(S * 0.5 * 3e-3)
+    assert voltage(model.with_values({"K1": 0.9}), "b", AT_1K) == approx(S * 0.9 * 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("title", "source", "expected"),
+    [
+        (PSPICE, "E1 out 0 POLY(2) (a,0) (b,0) 1 10 100 1k 10k 100k", 1 + 20 - 300 + 4e3 - 6e4 + 9e5),
+        (PSPICE, "G1 0 out POLY(1) a 0 1 0 0 2", 17),
+        (PSPICE, "F1 0 out POLY (2) Va Vb 0 1 10", -2 + 30),
+        (PSPICE, "H1 out 0 POLY(1) Va 0 5", -10),
+        (PSPICE, "E1 out 0 (a,b) 2", 10),
+        (PSPICE, "E1 out 0 VALUE = { IF(V(a) > 1 & V(b) < 0, LIMIT(V(a,b), -4, 4), 0) }", 4),
+        (PSPICE, "G1 0 out VALUE {PWR(V(b), 3) + 100*PWRS(V(b), 2)}", 27 - 900),
+        (PSPICE, "E1 out 0 TABLE {V(a)} = (0,0) (4,10)(5,10)", 5),
+        (PSPICE, "E1 out 0 TABLE {V(b)} ((0, 1), (4, 10))", 1),
+        (LTSPICE, "E1 out 0 a 0 table=(0 0 4 10)", 5),
+        (LTSPICE, "B1 out 0 V=V(b)**3 + table(V(a), 0, 0, 4, 10) + uplim(V(a), 9, 1)", -27 + 5 + 2),
+        (LTSPICE, "B1 out 0 V=I(Ra) * 10", 20),
+        (LTSPICE, "B1 a out R=V(a)+1", 0.5),
+        ("ngspice", "B1 out 0 V = pwr(v(b), 3) + v(b)^2", -27 + 9),
+        ("ngspice", "G1 0 out cur='v(a) * 2' m=3", 12),
+        ("ngspice", "R1 a out r = 'v(a) + 1'", 0.5),
+    ],
+)
+def test_behavioural_sources(title, source, expected):
+    assert voltage(read(INPUTS + source, title)) == approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+@pytest.mark.parametrize(
+    ("source", "response"),
+    [
+        ("E1 out 0 LAPLACE {V(in)} = {10/(1+s*tau)}", lambda s: 10 / (1 + s * 1e-4)),
+        (
+            "E1 out 0 in 0 Laplace=(1 - s*tau)/(1 + s*tau + (s*tau)**2)",
+            lambda s: (1 - s * 1e-4) / (1 + s * 1e-4 + (s * 1e-4) ** 2),
+        ),
+        ("G1 0 out in 0 laplace=2+s*tau", lambda s: 2 + s * 1e-4),
+    ],
+)
+def test_a_laplace_source_has_its_response(engine, source, response):
+    model = read(f".param tau=1\nV1 in 0 1 ac 1\nR1 out 0 1\n{source}", engine=engine).with_values(
+        {"tau": 1e-4}
+    )
+    frequencies, voltages = sweep(model, "out", "ac dec 1 10 1meg")
+    assert voltages == approx(response(2j * np.pi * frequencies), rel=1e-6)
+    assert voltage(model) == approx(response(0))
+    assert model.find("*") == ["tau", "V1", "R1"]
+
+
+@pytest.mark.parametrize(
+    ("title", "switch"),
+    [
+        (PSPICE, "S1 out 0 in 0 s\n.model s VSWITCH(RON=1 ROFF=100 VON=3 VOFF=1)"),
+        (PSPICE, "W1 out 0 V1 s\n.model s ISWITCH RON=1 ROFF=100 ION=-3 IOFF=-1"),
+        (LTSPICE, "S1 out 0 in 0 s\n.model s SW(Ron=1 Roff=100 Vt=2 Vh=-1)"),
+    ],
+)
+def test_a_smooth_switch_passes_through_the_geometric_mean(title, switch):
+    _, resistances = sweep(read(f"V1 in 0 0\nR1 in 0 1\nI1 0 out 1\n{switch}", title), "out", "dc V1 0 4 1")
+    assert resistances == approx([100, 100, 10, 1, 1], rel=2e-3)
+
+
+def test_ltspices_ideal_diode():
+    model = read("V1 in 0 2\nD1 in out ideal\nR1 out 0 9\n.model ideal D(Ron=1 Roff=1G Vfwd=0.5)", LTSPICE)
+    assert voltage(model) == approx(1.35, rel=1e-6)
+
+
+def test_pspice_passive_models():
+    model = read(
+        "I1 0 out 1\nR1 out a quiet 10\nR2 a 0 warm 100\n.model quiet RES(T_ABS=-273.15)\n"
+        ".model warm RES(R=2 DEV 5% TC1=0.01 T_ABS=77)",
+        PSPICE,
+    )
+    assert voltage(model) == approx(10 + 200 * 1.5)
+    assert voltage(model.with_values({"R2.scale": 3})) == approx(10 + 600 * 1.5)
+    assert element(model, "R1").parameters == {"noisy": 0}
+
+
+def test_a_kind_of_another_model_and_catalogue_data():
+    model = read(
+        f"{DIVIDER}Q1 in out 0 [0] fast 2\n.model base LPNP(BF=50 IS=1f mfg=Acme Vceo=40\n)\n"
+        ".model fast AKO:base LPNP(BF=200.0.)\n"
+        "M1 in out 0 0 power\n.model power VDMOS(pchan Vto=-1 Vds=30 Qg=5n)"
+    )
+    assert model.circuit.models["fast"][1:3] == ("pnp", {"bf": 200, "is": 1e-15})
+    assert (element(model, "Q1").nodes, model.value("Q1.area")) == (("in", "out", "0", "0"), 2)
+    assert element(model, "M1").nodes == ("in", "out", "0")
+    assert voltage(model) > 0
+
+
+def test_a_vendor_op_amp_amplifies_and_clips():
+    model = read(
+        """V1 in 0 0
+Vp vp 0 5
+Vn vn 0 -5
+X1 in fb vp vn out AMP PARAMS: AOL=1e6
+Rf out fb 9k
+Rg fb 0 1k
+.SUBCKT AMP IN+ IN- VCC VEE OUT PARAMS: AOL=1e5 DROP = 0.5
+E_MID MID 0 POLY(2) VCC 0 VEE 0 0 0.5 0.5
+G_GAIN MID N1 VALUE = {LIMIT(V(IN+,IN-), -0.1, 0.1)}
+R_GAIN N1 MID R_NOISELESS {AOL}
+C_POLE N1 MID 1u
+E_OUT N2 0 VALUE = {MAX(MIN(V(N1), V(VCC)-DROP), V(VEE)+DROP)}
+S_EN N2 OUT VCC VEE ENABLE
+.MODEL ENABLE VSWITCH(RON=1m ROFF=1e9 VON=3 VOFF=2)
+.MODEL R_NOISELESS RES(T_ABS=-273.15)
+.ENDS AMP"""
+    )
+    assert [voltage(model.with_values({"V1": level})) for level in (0.1, 1)] == approx([1, 4.5], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("source", "shape", "arguments"),
+    [
+        ("SINE(0 1 1k 0 0 0 0)", "sin", (0, 1, 1e3, 0, 0, 0)),
+        ("DC 0 AC 1 SIN 0 1V 1Khz", "sin", (0, 1, 1e3)),
+        ("pulse (0, {1+1}, 1n) ac 1", "pulse", (0, 2, 1e-9)),
+        ("PWL(1 0 +2 1 +1 -1)", "pwl", (1, 0, 3, 1, 4, -1)),
+        ("PWL (0,0) (1,5)", "pwl", (0, 0, 1, 5)),
+        ("PWL repeat for 2 (0 0 1 5 2 0) endrepeat", "pwl", (0, 0, 1, 5, 2, 0, 3, 5, 4, 0)),
+    ],
+)
+def test_waveforms(source, shape, arguments):
+    assert element(read(f"V1 in 0 {source}\nR1 in 0 1", LTSPICE), "V1").waveform == (shape, arguments)
+
+
+def test_qspice_repeats_the_polarity_after_the_model():
+    model = read(f"{DIVIDER}Q1 in out 0 2N3904 NPN\n.model 2N3904 NPN\n.model NPN NPN", "* amplifier.qsch")
+    assert (element(model, "Q1").nodes, element(model, "Q1").model) == (("in", "out", "0"), "2n3904")
+
+
+def test_an_initial_current_moves_to_its_inductor():
+    times, voltages = sweep(
+        read("L1 0 out 1m Rser=0\nR1 out 0 1\n.ic I(L1)=2", LTSPICE), "out", "tran 1u 1m uic"
+    )
+    assert voltages[-1] == approx(2 * np.exp(-times[-1] / 1e-3), rel=1e-3)
+
+
+def test_random_functions_are_held_at_nominal_with_a_warning():
+    model = read("V1 in 0 1\nR1 in 0 {mc(1k, 0.05)}", LTSPICE)
+    assert model.value("R1") == 1e3
+    assert warned(model, "held at its nominal")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("E1 a 0 out 0 Laplace=exp(-s)", "ratio of polynomials"),
+        ("E1 a 0 FREQ {V(out)} = (0, 0, 0) (1k, -3, -45)", "FREQ source"),
+        ("B1 a 0 V=absdelay(v(out), 1u)", "no absdelay"),
+        ("A1 in 0 0 0 0 0 a 0 SCHMITT Vt=1", "special functions"),
+        ("K1 L1 L2 0.99 ferrite", "core model"),
+    ],
+)
+def test_what_cannot_be_translated_is_refused(line, words):
+    assert words in refusal(DIVIDER + line, LTSPICE).message
