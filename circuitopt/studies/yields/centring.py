@@ -25,9 +25,11 @@ from circuitopt.studies.yields.scoring import ERROR, Factory
 
 Worst = Callable[[np.ndarray], np.ndarray | None]
 
-CIRCUITS_WHEN_CHEAP, CIRCUITS_WHEN_DEAR = 1024, 96
-ROUNDS_WHEN_DEAR = 4
+CIRCUITS_WHEN_CHEAP, CIRCUITS_WHEN_DEAR = 512, 96
+_ROUNDS_WHEN_DEAR = 3
 _STEPS = 14
+# Centring moves a design by a few tolerances, which is far less than its variables' ranges.
+_SCALE = 0.1
 _MARGIN, _THRESHOLD, _SMOOTHING = 0.5, 0.5, 0.2
 
 
@@ -44,18 +46,14 @@ class Centring:
         if self.factory.observing[0].cheap:
             return self._improved(self._worst, start)
         values, (worst, predicted) = start, self._offset_model(start)
-        for _ in range(ROUNDS_WHEN_DEAR - 1):
+        for _ in range(_ROUNDS_WHEN_DEAR):
             if predicted is None:
                 break
             trial = self._improved(predicted, values)
             trial_worst, trial_predicted = self._offset_model(trial)
-            width = _SMOOTHING * _spread(worst)
-            if expit(trial_worst / width).sum() < expit(worst / width).sum() or np.median(worst) > 0 < (
-                np.median(worst) - np.median(trial_worst)
-            ):
-                values, worst, predicted = trial, trial_worst, trial_predicted
-            else:
+            if _badness(trial_worst, _spread(worst)) >= _badness(worst, _spread(worst)):
                 break
+            values, worst, predicted = trial, trial_worst, trial_predicted
         return values
 
     def _improved(self, worst: Worst, start: np.ndarray) -> np.ndarray:
@@ -69,7 +67,7 @@ class Centring:
             source.spread = _spread(errors)
             norm = Norm("l2") if smooth_count else Norm("huber", _THRESHOLD, one_sided=True)
             search = Search(source, norm, point, np.zeros(len(point)), np.ones(len(point)), acceptable=0.0)
-            outcome = NormSolver(iterations=_STEPS, tolerance=2e-3, scale=1.0, radius=0.05).run(search)
+            outcome = NormSolver(iterations=_STEPS, tolerance=2e-3, scale=_SCALE, radius=0.5).run(search)
             if outcome.stop is Stop.INTERRUPTED:
                 raise Halt(outcome.stop)
             point = outcome.x
@@ -152,6 +150,11 @@ def _shifted(errors: np.ndarray) -> np.ndarray:
 def _smoothed_failures(errors: np.ndarray) -> np.ndarray:
     """Their squares add up to the smoothed count."""
     return np.sqrt(expit(errors / _SMOOTHING))
+
+
+def _badness(errors: np.ndarray, spread: float) -> float:
+    """The smoothed count of failures; where all fail alike, the typical error still tells designs apart."""
+    return float(expit(errors / (_SMOOTHING * spread)).sum() + 1e-3 * np.median(errors) / spread)
 
 
 def _spread(errors: np.ndarray) -> float:

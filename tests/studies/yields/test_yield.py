@@ -1,0 +1,164 @@
+import math
+import shutil
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import circuitopt as co
+from circuitopt.datafiles.statistical_model import StatisticalModel, write_model
+from circuitopt.problem.setup import set_up
+from circuitopt.problem.spread import build_spread
+from tests.circuits import DIVIDER
+
+SERIES = "in series\n.param a=1k b=1k\nI1 0 out 1m\nR1 out mid {a}\nR2 mid 0 {b}\n.op\n.end\n"
+
+
+@pytest.fixture
+def series(write):
+    """v(out) is a + b in kilohms."""
+
+    def build(tolerances, least=1.98, most=2.02, **rest):
+        spec = co.Spec("v(out)", min=least, max=most, name="sum")
+        return co.Problem(write("series.cir", SERIES), specs=[spec], tolerances=tolerances, **rest)
+
+    return build
+
+
+@pytest.mark.parametrize(
+    ("tolerances", "truth"),
+    [
+        ({"R*": "2%"}, 0.75),
+        ({"R*": {"sigma": "1%"}}, math.erf(1)),
+        ({"R*": {"sigma": "1%", "matched": True}}, math.erf(0.5**0.5)),
+        ({"R*": {"tolerance": "2%", "matched": True}}, 0.5),
+        ({"R*": "50%", "R1": "0%", "R2": 80}, 0.25),
+        ({"a": {"sigma": "1%"}, "R1": {"sigma": "1%"}}, math.erf(1)),
+    ],
+    ids=[
+        "uniform",
+        "normal",
+        "matched",
+        "matched uniform",
+        "overridden and absolute",
+        "a part and its parameter",
+    ],
+)
+def test_yields_known_in_closed_form(series, tolerances, truth):
+    assert co.estimate_yield(series(tolerances), samples=4096).yield_ == pytest.approx(truth, abs=0.012)
+
+
+def test_the_interval_covers_the_truth_about_95_times_in_100(series):
+    problem = series({"R*": {"sigma": "1%"}})
+    results = [co.estimate_yield(problem, samples=500, seed=seed, jobs=1) for seed in range(100)]
+    assert 90 <= sum(low <= math.erf(1) <= high for low, high in (each.interval for each in results)) <= 99
+
+
+def test_no_failures_still_leaves_doubt(series):
+    result = co.estimate_yield(series({"R*": "0.1%"}), samples=100)
+    assert (getattr(result, "yield"), result.interval) == (1, pytest.approx((0.025**0.01, 1)))
+
+
+def test_both_engines_and_any_number_of_jobs_agree(series):
+    problem = series({"R*": "2%"})
+    runs = [("native", 1), ("ngspice", 1), ("ngspice", 2)]
+    assert (
+        len(
+            {
+                co.estimate_yield(problem, samples=200, engine=engine, jobs=jobs).yield_
+                for engine, jobs in runs
+            }
+        )
+        == 1
+    )
+
+
+def test_shares_of_the_variance(series):
+    result = co.estimate_yield(series({"R1": {"sigma": "1%"}, "R2": {"sigma": "2%"}}), samples=1000)
+    assert result.contributions["sum"].to_dict() == pytest.approx({"R1": 0.2, "R2": 0.8}, abs=1e-6)
+    assert result.failures == {"sum": round(1000 * (1 - result.yield_))}
+
+
+def test_a_circuit_must_pass_at_every_corner(series):
+    problem = series({"a": "4%"}, corners={"more": {"b": "1.01k"}})
+    assert co.estimate_yield(problem, samples=2048).yield_ == pytest.approx(30 / 80, abs=0.005)
+
+
+def test_a_correlated_model_sets_means_and_spreads(series, tmp_path):
+    correlation = np.array([[1, -0.5], [-0.5, 1]])
+    model = StatisticalModel(
+        ("A", "B"), np.array([1100.0, 910]), np.array([10.0, 10]), np.zeros(2, bool), correlation
+    )
+    write_model(tmp_path / "model.json", model)
+    result = co.estimate_yield(series({}, statistics=tmp_path / "model.json"))
+    assert result.yield_ == pytest.approx(norm.cdf(1) - norm.cdf(-3), abs=0.005)
+    assert any("drawn around the model's mean" in warning for warning in result.warnings)
+
+
+def test_each_instance_is_a_device_of_its_own(write, tmp_path):
+    netlist = "two\n.subckt part p a=1k b=1\nR1 p 0 {a * b}\n.ends\nI1 0 n 1\nX1 n part\nX2 n part\n.op"
+    write_model(
+        tmp_path / "m.json", StatisticalModel(("a", "b"), np.ones(2), np.ones(2), np.ones(2, bool), np.eye(2))
+    )
+    setup = set_up(co.Problem(write("two.cir", netlist), statistics=tmp_path / "m.json"), {})
+    assert build_spread(setup, setup.model, centring=False)[0].names == ["X1.a", "X1.b", "X2.a", "X2.b"]
+
+
+def test_a_part_that_can_turn_negative_is_reported_and_fails(series):
+    result = co.estimate_yield(series({"R1": "200%"}, least=-9, most=9), samples=1024)
+    assert result.yield_ == pytest.approx(0.75, abs=0.005)
+    assert result.failed_simulations == round(1024 * (1 - result.yield_))
+    assert "can make R1 negative" in result.warnings[0]
+
+
+def test_without_tolerances_there_is_nothing_to_estimate(series):
+    with pytest.raises(co.InputError, match="Nothing varies"):
+        co.estimate_yield(series({}))
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+def test_centring_finds_the_middle_even_for_parts_that_follow_the_variable(series, engine):
+    problem = series({"R*": {"sigma": "0.5%"}}, variables={"a": {"min": 500, "max": 2000, "start": 1016}})
+    result = co.estimate_yield(problem, center=True, samples=256, engine=engine, out="out")
+    assert result.yield_before == pytest.approx(norm.cdf(4 / 7.13), abs=0.05)
+    assert result.yield_ > 0.97
+    assert co.simulate(result.files["netlist"]).measures["v(out)"] == pytest.approx(2, abs=0.004)
+
+
+def test_a_large_run_states_its_size_first(command, write):
+    write("d.cir", DIVIDER)
+    problem = write(
+        "d.toml", 'netlist = "d.cir"\n[[specs]]\nmeasure = "v(out)"\nmin = 5\n[tolerances]\nR1 = "1%"'
+    )
+    run = command("yield", problem, "--samples", 50_000, "--json")
+    assert run.err == "This run takes 50,000 simulations.\n"
+    assert run.json["yield"] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_resuming_with_more_samples_pays_only_for_the_new_ones(series):
+    problem = series({"R*": "2%"})
+    co.estimate_yield(problem, samples=64, engine="ngspice", out="out")
+    resumed = co.estimate_yield(problem, samples=96, engine="ngspice", out="out", resume=True)
+    assert (resumed.simulations, resumed.replayed) == (96, 64)
+    assert resumed.yield_ == co.estimate_yield(problem, samples=96).yield_
+
+
+def test_centring_the_lowpass(circuits):
+    designed = co.design(circuits / "lowpass/lowpass.toml")
+    centred = co.estimate_yield(designed.files["problem"], center=True, samples=4096, out="centred")
+    assert centred.yield_before == pytest.approx(0.58, abs=0.02)
+    assert co.estimate_yield(centred.files["problem"], seed=1, out=False).yield_ >= 0.93
+
+
+def test_from_a_device_table_to_an_amplifiers_yield(command, circuits, measurements, tmp_path):
+    folder = shutil.copytree(
+        circuits / "fet_amplifier", tmp_path / "fet", ignore=shutil.ignore_patterns("*.out")
+    )
+    assert (
+        command("stats", measurements / "mesfet/mesfet_parameters.csv", "--out", folder / "mesfet.out").code
+        == 0
+    )
+    found = command("yield", folder / "fet_amplifier.toml", "--json").json
+    assert found["warnings"] == []
+    assert 0.5 < found["yield"] < 0.95
+    assert next(iter(found["contributions"]["gain"])) == "X1 (statistics)"
