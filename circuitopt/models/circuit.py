@@ -50,7 +50,9 @@ class CircuitModel:
 
     @property
     def warnings(self) -> Sequence[str]:
-        return [*self.netlist.warnings, *self._own_analyses[1]]
+        # Reading the analyses can add to the netlist's own notes.
+        of_analyses = self._own_analyses[1]
+        return [*self.netlist.space.notes.warnings, *of_analyses]
 
     @property
     def files(self) -> Sequence[Path]:
@@ -71,7 +73,10 @@ class CircuitModel:
 
     def unit(self, name: str) -> str:
         circuit = self.netlist.circuit
-        return settable.unit(circuit, settable.require(circuit, name))
+        target = settable.require(circuit, name)
+        if target.scope == "parameter":
+            return self._parameter_units.get(target.owner, "")
+        return settable.field_unit(circuit, settable.owner_of(circuit, target), target.key)
 
     def with_values(self, values: Mapping[str, float], section: str | None = None) -> CircuitModel:
         settings = {**self.settings}
@@ -90,10 +95,7 @@ class CircuitModel:
         return replace(self, netlist=netlist, settings=settings)
 
     def analysis(self, line: str) -> Analysis:
-        top, card = self.netlist.scopes[""], Card(line, self.circuit.file, 0)
-        analysis = parse_analysis(line, lambda text: self.circuit.number(top.value(text, card)))
-        check_analysis(self.circuit, analysis)
-        return analysis
+        return self._analysis(Card(line, self.circuit.file, 0))
 
     def check(self, probe: Probe, analysis: Analysis) -> None:
         check_probe(self.circuit, probe, analysis)
@@ -152,6 +154,16 @@ class CircuitModel:
             }
         return {"netlist": write_netlist(netlist, changed, Path(folder))}
 
+    def _analysis(self, card: Card) -> Analysis:
+        top = self.netlist.scopes[""]
+        analysis = parse_analysis(card.text, lambda text: self.circuit.number(top.value(text, card)))
+        check_analysis(self.circuit, analysis)
+        return analysis
+
+    @cached_property
+    def _parameter_units(self) -> dict[str, str]:
+        return settable.units_of_parameters(self.netlist.circuit)
+
     def _targets(self, values: Mapping[str, float]) -> dict[Target, float]:
         return {settable.require(self.netlist.circuit, name): value for name, value in values.items()}
 
@@ -170,7 +182,9 @@ class CircuitModel:
         for card in self.netlist.analyses:
             try:
                 with located(card.file, card.line):
-                    analysis = self.analysis(_completed(card.text, self.netlist.analyses))
+                    analysis = self._analysis(
+                        card._replace(text=_completed(card.text, self.netlist.analyses))
+                    )
             except InputError as error:
                 # A script's line may use the script's own variables.
                 if card.text[0] == ".":

@@ -26,6 +26,8 @@ _PLAIN = re.compile(
     rf"([RCLVIrclvi]\S*+)\s++{_NODE}\s++{_NODE}\s++(?:([-+]?[0-9.]++(?:[eE][-+]?[0-9]{{1,2}})?)|([0-9.]+[fpnumkKgG]))"
 )
 _LONGEST_PLAIN = 300
+_INSTANCE_SIZE = 5
+"""An instance takes the memory of this many elements."""
 _MULTIPLIED = "RCLIGFBDQJMZ"
 
 
@@ -60,6 +62,8 @@ class Flattener:
             calls = [card for card in block.elements if card.text[0] in "xX"]
             self._sizes[block] = (
                 len(block.elements)
+                + len(block.definitions)
+                + (_INSTANCE_SIZE - 1) * len(calls)
                 + sum([self._called_size(card, visible, callers) for card in calls])
                 + sum(
                     [
@@ -122,7 +126,7 @@ class Flattener:
             return
         call, nodes = found
         _check_nesting(card, call.subcircuit, caller.enclosing())
-        self._check_size(len(self.elements) + len(self.scopes), card)
+        self._check_size(len(self.elements) + len(self.scopes) + len(self._space.parameters), card)
         scope = Scope(self._space, call, self._pins(call, nodes))
         if self.scopes.setdefault(scope.prefix, scope) is not scope:
             raise InputError("There is already an instance of this name. Rename one of them.")

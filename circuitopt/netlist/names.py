@@ -124,7 +124,10 @@ def with_values(circuit: Circuit, values: dict[Target, float]) -> Circuit:
         else:
             position = circuit.positions[owner]
             elements[position] = with_field(elements[position], key, value)
-    return replace(circuit, parameters=parameters, elements=elements, models=models)
+    changed = replace(circuit, parameters=parameters, elements=elements, models=models)
+    # Values move no element and no node, so the copy can share these cached indices.
+    vars(changed).update(positions=circuit.positions, nodes=circuit.nodes)
+    return changed
 
 
 def differences(circuit: Circuit, values: dict[Target, float]) -> dict[Target, float]:
@@ -154,32 +157,22 @@ def value(circuit: Circuit, target: Target) -> float | None:
     return None if held is None else circuit.number(held)
 
 
-def unit(circuit: Circuit, target: Target) -> str:
-    found = _unit(circuit, target)
-    # With `.options scale=1u`, a width of 2 is not two metres.
-    return "" if found == "m" and "scale" in circuit.options else found
-
-
-def _unit(circuit: Circuit, target: Target) -> str:
-    if target.scope != "parameter":
-        return _field_unit(owner_of(circuit, target), target.key)
-    if target.owner == TEMPERATURE:
-        return "°C"
-    # A parameter has the unit of the first field that it fills all by itself.
-    reference = Name(target.owner)
+def units_of_parameters(circuit: Circuit) -> dict[str, str]:
+    """A parameter has the unit of the first field that it fills all by itself."""
+    units = {TEMPERATURE: "°C"}
     for element in circuit.elements:
-        if element.value == reference:
-            return _field_unit(element, VALUE)
-        for key, setting in element.parameters.items():
-            if setting == reference:
-                return _field_unit(element, key)
-    return ""
+        for key, setting in ((VALUE, element.value), *element.parameters.items()):
+            if isinstance(setting, Name):
+                units.setdefault(setting.name, field_unit(circuit, element, key))
+    return units
 
 
-def _field_unit(owner: Element | DeviceModel, key: str) -> str:
+def field_unit(circuit: Circuit, owner: Element | DeviceModel, key: str) -> str:
     if key in (VALUE, "acmag", "ac", "v1", "v2", "vo", "va") and isinstance(owner, Element):
         return vocabulary.VALUE_UNITS.get(owner.kind, "")
-    return vocabulary.PARAMETER_UNITS.get(key, "")
+    unit = vocabulary.PARAMETER_UNITS.get(key, "")
+    # With `.options scale=1u`, a width of 2 is not two metres.
+    return "" if unit == "m" and "scale" in circuit.options else unit
 
 
 def _own_key(element: Element, key: str) -> str:

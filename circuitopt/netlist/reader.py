@@ -31,7 +31,6 @@ class Netlist:
     """A flat circuit, and the way back from it to the user's text. `scopes` is by path, as `x1.x2.`."""
 
     circuit: Circuit
-    warnings: list[str]
     analyses: list[Card]
     section: str | None
     scopes: Mapping[str, Scope]
@@ -86,7 +85,7 @@ def _read(files: Files, section: str | None, overrides: Mapping[str, float]) -> 
             raise
         message = f"{error.message} The cause may be that {listed(missing)} could not be found."
         raise InputError(message, error.file, error.line) from None
-    return Netlist(circuit, notes.warnings, directives.analyses, section, flattener.scopes, flattener.models)
+    return Netlist(circuit, directives.analyses, section, flattener.scopes, flattener.models)
 
 
 @contextmanager

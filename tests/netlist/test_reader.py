@@ -234,6 +234,10 @@ def test_analyses_are_named_by_kind_and_follow_parameters():
     assert warned(model, "no time step")
 
 
+def test_1MHz_is_a_millihertz_with_a_warning():
+    assert warned(read(f"{DIVIDER}.ac dec 5 1u 1MHz"), "deck.cir:5: SPICE reads 1MHz as millihertz")
+
+
 def test_a_broken_analysis_is_refused_with_its_line():
     with pytest.raises(InputError, match=r"deck\.cir:5:"):
         _ = read(f"{DIVIDER}.ac dec 10 1k").analyses
