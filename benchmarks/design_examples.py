@@ -1,4 +1,4 @@
-"""The examples with default settings: whole commands, corners, preferred values, centring and the interval."""
+"""The examples by default settings: whole commands, corners, preferred values, centring and the interval."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from circuitopt import limits
 from circuitopt.errors import InputError, suggestion
 
+_PIECE_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -35,9 +36,8 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError("This is a folder. Name a file in it.", path)
-        with path.open("rb") as stream:
-            too_large = path.stat().st_size > limits.FILE_BYTES
-            content = b"" if too_large else stream.read(limits.FILE_BYTES + 1)
+        too_large = path.stat().st_size > limits.FILE_BYTES
+        content = b"" if too_large else _read_to_limit(path)
     except FileNotFoundError:
         siblings = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(f"There is no such file.{suggestion(path.name, siblings)}", path) from None
@@ -46,6 +46,15 @@ def read_bytes(path: Path) -> bytes:
     if too_large or len(content) > limits.FILE_BYTES:
         raise InputError(f"The file is over the limit of {limits.FILE_BYTES >> 20} MiB. Split it.", path)
     return content
+
+
+def _read_to_limit(path: Path) -> bytes:
+    """In pieces, since a pipe or a device does not tell its size."""
+    pieces: list[bytes] = []
+    with path.open("rb") as stream:
+        while len(pieces) * _PIECE_BYTES <= limits.FILE_BYTES and (piece := stream.read(_PIECE_BYTES)):
+            pieces.append(piece)
+    return b"".join(pieces)
 
 
 def read_text(path: Path) -> TextFile:
