@@ -86,7 +86,10 @@ class _Nodes(dict[str, str]):
     def __missing__(self, spelled: str) -> str:
         name = spelled.lower()
         is_global = not self._prefix or name in self._global_nodes or name.startswith("$g_")
-        node = self[spelled] = self.setdefault(name, name if is_global else self._prefix + name)
+        if name != spelled:
+            self[spelled] = node = self[name]
+        else:
+            self[spelled] = node = spelled if is_global else self._prefix + name
         return node
 
 
