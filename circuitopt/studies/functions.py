@@ -1,4 +1,4 @@
-"""What `co.solve` and `co.minimize` share: a Python function behind an evaluator, and SciPy's kind of result."""
+"""What `co.solve` and `co.minimize` share: a function behind an evaluator, and SciPy's kind of result."""
 
 from __future__ import annotations
 
@@ -119,7 +119,7 @@ class _FunctionTask:
             return Failure("the function returned NaN or infinity")
         if self._scalar and values.size != 1:
             raise InputError(
-                f"The function must return one number, not {values.size}. For a vector of errors, use co.solve."
+                f"The function must return one number, not {values.size}. For several errors, use co.solve."
             )
         if values.size == 0 or values.size != max(values.shape, default=1):
             raise InputError(f"The function must return a vector of errors, not the shape {values.shape}.")

@@ -47,7 +47,7 @@ def solve(
     outcome = (options or NormSolver()).run(run.search())
     result = run.result(outcome)
     result.update(errors=outcome.errors, multipliers=None, bound_multipliers=None)
-    if outcome.errors is not None and result.setdefault("jacobian", None) is not None:
+    if outcome.errors is not None and result.jacobian is not None:
         limits = limits_at(run.norm, outcome.errors, result.jacobian, outcome.x, run.lower, run.upper)
         result.update(multipliers=limits.errors, bound_multipliers=limits.bounds)
     return result

@@ -11,16 +11,22 @@ from circuitopt.solvers.gradient.linearisation import Linearisation
 from circuitopt.solvers.gradient.models import Model, Step
 
 _SHORTEST_MOVE = 1e-12
+_SWIFT = 0.1
 _VANISHED = 1e-15
 _LEVEL_RADIUS = 0.01
 
 
 @dataclass(frozen=True)
 class Precision:
-    """Gains below `tolerance` times the value, or times `unit` if that is more, are not worth having."""
+    """What is not worth having, relative to the value or to `unit` if that is more: a step that promises
+    less than `tolerance`, and steps that go on gaining less than `crawl` per Jacobian."""
 
     tolerance: float
+    crawl: float
     unit: float = 0.0
+
+    def crawling(self, value: float) -> float:
+        return self.crawl * max(abs(value), self.unit)
 
     def worthless(self, value: float) -> float:
         return self.tolerance * max(abs(value), self.unit)
@@ -35,6 +41,7 @@ class Convergence:
         self._precision = precision
         self._first_size = np.abs(here.point.errors).max()
         self.first_slope = 0.0
+        self._last_gain = 0.0
 
     @property
     def headroom(self) -> float:
@@ -48,6 +55,17 @@ class Convergence:
             return True
         resolution = _SHORTEST_MOVE * np.maximum(np.abs(here.point.x), 1e-3 * here.scaling.typical)
         return bool((np.abs(step.move * here.scale) <= resolution).all()) or self.vanished()
+
+    def foregone(self, step: Step, ratio: float) -> bool:
+        """Whether gains, as foretold, shrink so fast that the next is not worth a Jacobian by differences."""
+        here, foretold = self._here, not step.limited and abs(ratio - 1) < 0.3
+        last, self._last_gain = self._last_gain, step.gain if foretold else 0.0
+        if here.exact or not foretold or step.gain > _SWIFT * last:
+            return False
+        if step.gain**2 / last > self._precision.worthless(self._value) or self.headroom < 100 * step.gain:
+            return False
+        self._model.forget()
+        return self.level()
 
     def vanished(self) -> bool:
         """Whether the errors are as good as zero, beside those at the start and what the variables can do."""
@@ -63,13 +81,17 @@ class Convergence:
         The model must have forgotten its curvature, which may be what hides a slope.
         """
         here, precision = self._here, self._precision
+        if self.headroom <= self._model.norm(
+            np.broadcast_to(4 * here.differences.noise, here.point.errors.shape)
+        ):
+            return True
         step = self._model.propose(here, here.point.errors, _LEVEL_RADIUS)
         usual = max(abs(self._value), precision.unit, self.first_slope)
         slope = max(1e-4, 3 * math.sqrt(precision.tolerance)) * usual
         blur = 10 * here.uncertainty(step.multipliers)
         if not here.exact:
             slope += math.sqrt(step.move.size) * blur / (2 * here.differences.step)
-        return step.gain <= slope * _LEVEL_RADIUS + blur or bool(np.abs(step.move).max() <= 1e-8)
+        return step.gain <= slope * _LEVEL_RADIUS + blur < math.inf or bool(np.abs(step.move).max() <= 1e-8)
 
     @property
     def _value(self) -> float:

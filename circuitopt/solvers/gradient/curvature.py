@@ -10,10 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 _LEAST_SHARE = 0.2
-SHRINK = 0.85
-SR1 = 0
-UP = 0
-INIT = 0.05
+# BFGS soon corrects curvature that is too low and is slow to unlearn curvature that is too high. So the
+# first estimate is a small share of what was seen, and all of it shrinks a little when a step finds less.
+_FIRST_SHARE = 0.05
+_MOST_SHRINKING = 0.85
 
 
 def bfgs_correction(step: np.ndarray, expected: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -29,7 +29,7 @@ def bfgs_correction(step: np.ndarray, expected: np.ndarray, observed: np.ndarray
 
 
 class LagrangianCurvature:
-    """A positive definite estimate of Σλⱼ∇²eⱼ in the caller's variables; `matrix` is None until one is seen."""
+    """A positive definite estimate of Σλⱼ∇²eⱼ in unscaled variables; `matrix` is None until some is seen."""
 
     def __init__(self) -> None:
         self.matrix: np.ndarray | None = None
@@ -39,21 +39,10 @@ class LagrangianCurvature:
             size = np.linalg.norm(change * scale) / np.linalg.norm(step / scale)
             if not size > 0:
                 return
-            self.matrix = np.diag(INIT * size / scale**2)
-        # BFGS is slow to unlearn curvature that is too high, so the whole estimate follows it down.
+            self.matrix = np.diag(_FIRST_SHARE * size / scale**2)
         expected = self.matrix @ step
         believed, measured = step @ expected, step @ change
-        if SR1 and _LEAST_SHARE * SR1 * believed < measured:
-            surprise = change - expected
-            if measured > 1.0001 * believed:
-                if UP and surprise @ step > 0.1 * np.linalg.norm(surprise * scale) * np.linalg.norm(step / scale):
-                    self.matrix = self.matrix + np.outer(surprise, surprise / (surprise @ step))
-                    return
-            elif measured < believed:
-                if surprise @ np.linalg.solve(self.matrix, surprise) < (1 - _LEAST_SHARE * SR1) * (believed - measured):
-                    self.matrix = self.matrix + np.outer(surprise, surprise / (surprise @ step))
-                    return
         if 0 < measured < believed:
-            factor = max(measured / believed, SHRINK)
+            factor = max(measured / believed, _MOST_SHRINKING)
             self.matrix, expected = factor * self.matrix, factor * expected
         self.matrix = self.matrix + bfgs_correction(step, expected, change)

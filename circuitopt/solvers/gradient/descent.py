@@ -23,8 +23,9 @@ from circuitopt.solvers.gradient.sampler import Point
 from circuitopt.solvers.gradient.thrift import Cycle, Thrift
 from circuitopt.solvers.interface import Stop
 
-CORRECTIONS = 2
+_CORRECTIONS = 2
 _RENEWALS = 8
+_RETREATS = 3
 
 
 class Descent:
@@ -43,7 +44,6 @@ class Descent:
         self._thrift = thrift
         self._cycle = Cycle(thrift, here.sampler.asked - here.point.x.size, self.value)
         self._convergence = Convergence(here, model, precision)
-        self._doubted = False
         self._renewals = 0
         self._retreats = 0
         self._renewed_at = math.inf
@@ -59,8 +59,7 @@ class Descent:
         while self.stop is None:
             if not here.fresh and (not here.usable or self._cycle.spent):
                 self._refresh()
-            radius = self.region.radius if here.fresh else min(self.region.radius, self._cycle.reach)
-            step = self.model.propose(here, here.point.errors, radius)
+            step = self.model.propose(here, here.point.errors, self.region.radius)
             negligible = self._convergence.negligible(step)
             if not here.fresh and (negligible or not self._worth_a_try(step)):
                 self._refresh()
@@ -74,7 +73,7 @@ class Descent:
         self._cycle = Cycle(self._thrift, self.here.sampler.asked, self.value)
         self.here.refresh()
         self.region.restore()
-        if self._retreats < self._thrift.retreats and (distance := self.here.leave_plateau()):
+        if self._thrift.careful and self._retreats < _RETREATS and (distance := self.here.leave_plateau()):
             self._retreats += 1
             self.region.cap(distance / 4)
             self._cycle = Cycle(self._thrift, self.here.sampler.asked, self.value)
@@ -102,15 +101,16 @@ class Descent:
         ratio = self._ratio(step, trial)
         nonlinearity = here.nonlinearity(trial)
         self.region.update(step, ratio, fresh, nonlinearity)
-        self._doubted |= self.region.disappointed
         bend = None
         if here.broyden:
-            self._cycle.record(step, fresh, ratio <= POOR, nonlinearity)
+            self._cycle.record(step, fresh, ratio, nonlinearity)
             bend = self.model.bend(trial.x - here.point.x)
         if ratio > ACCEPTED:
             here.move(trial, bend)
         elif not fresh:
             here.learn(trial, bend)
+        if fresh and self._convergence.foregone(step, ratio):
+            self.stop = Stop.CONVERGED
 
     def _ratio(self, step: Step, trial: Point) -> float:
         return (self.value - self.model.value(trial.errors)) / step.gain
@@ -118,7 +118,7 @@ class Descent:
     def _corrected(self, step: Step, trial: Point) -> Point:
         """The best of a trial point and its second-order corrections."""
         here, model = self.here, self.model
-        for _ in range(CORRECTIONS if trial.errors.size > 1 else 0):
+        for _ in range(_CORRECTIONS if trial.errors.size > 1 else 0):
             if self._ratio(step, trial) >= GOOD:
                 break
             errors, reached = here.point.errors + here.missed(trial), model.value(trial.errors)
@@ -158,8 +158,7 @@ class Descent:
     def _renew(self, step: Step, level: bool) -> bool:
         """Try to remove what may have brought the descent to a false end."""
         here, worthless = self.here, self.precision.worthless(self.value)
-        doubted, self._doubted = self._doubted, False
-        if not here.exact and (doubted or not level) and here.review(step.multipliers):
+        if not here.exact and (self.region.disappointed or not level) and here.review(step.multipliers):
             self._start_afresh()
             return True
         blur = here.uncertainty(step.multipliers)

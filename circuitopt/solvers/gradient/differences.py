@@ -61,19 +61,20 @@ class Differences:
         self._lengthen_silent(matrix, point, steps, size)
         return matrix
 
-    def review(self, point: Point, size: np.ndarray, weights: np.ndarray, magnitude: float) -> bool:
+    def review(self, point: Point, size: np.ndarray, weights: np.ndarray, terms: np.ndarray) -> bool:
         """Measure the noise, and choose the step again; True if it changed enough to matter.
 
-        `weights` say which errors matter, and `magnitude` how large their terms are.
+        `weights` say which errors matter, and `terms` how large the terms of each are.
         """
         self.reviewed, self.suspect = True, False
         direction = self._direction(point.x, size)
-        noise = self._measure_noise(point, direction, _ROUNDING * magnitude)
+        rounding = _ROUNDING * float(np.linalg.norm(weights * terms))
+        noise = self._measure_noise(point, direction, weights, rounding)
         if noise is None:
             return False
         self.noise = noise
         wanted = FINE_STEP
-        if np.linalg.norm(noise) > _ROUNDING * magnitude:
+        if np.linalg.norm(weights * noise) > rounding:
             wanted = self._best_step(point, direction, weights, noise)
         if self.step / 3 < wanted < 3 * self.step:
             return False
@@ -138,14 +139,16 @@ class Differences:
                 return np.array([point.errors, *(each.errors for each in found if each)])
         return None
 
-    def _measure_noise(self, point: Point, direction: np.ndarray, rounding: float) -> np.ndarray | None:
+    def _measure_noise(
+        self, point: Point, direction: np.ndarray, weights: np.ndarray, rounding: float
+    ) -> np.ndarray | None:
         if self.noise_is_stated:
             return np.full(point.errors.size, self._stated_noise)
         spacing = min(self.step, _LONGEST_STEP / 10)
         rows = self._line(point, spacing * direction, 2)
         if rows is not None and np.ptp(rows, axis=0).any():
             bend = np.abs(np.diff(rows, 2, axis=0)[0]) / math.sqrt(6)
-            if np.linalg.norm(bend) <= rounding:
+            if np.linalg.norm(weights * bend) <= rounding:
                 return bend
         while True:
             rows = self._line(point, spacing * direction, 4 if point.errors.size > 3 else 6)

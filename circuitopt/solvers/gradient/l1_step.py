@@ -3,8 +3,8 @@
     minimise cᵀh + hᵀBh/2 + Σ max(a·rⱼ, rⱼ),   r = e + Jh,   over finite bounds lower ≤ h ≤ upper
 
 a = −1 gives ℓ1 and a = 0 its one-sided form. Write r = p − q with p, q ≥ 0, and let v in [a, 1] be the rows'
-multipliers and y, z ≥ 0 those of the bounds. The solution has c + Bh + Jᵀv − y + z = 0, and the four products
-p(1 − v), q(v − a), y(h − lower) and z(upper − h) all zero. Mehrotra's predictor and corrector drive them there.
+multipliers and y, z ≥ 0 those of the bounds. The solution has c + Bh + Jᵀv − y + z = 0, and the products
+p(1 − v), q(v − a), y(h − lower) and z(upper − h) all zero; Mehrotra's predictor and corrector lead there.
 Each iteration solves only an n × n system, so thousands of data points cost little, where a general QP
 solver would need a variable for each.
 """

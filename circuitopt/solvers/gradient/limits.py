@@ -2,8 +2,8 @@
 
 At a minimum the norm's gradient, Jᵀλ, is zero but for variables on a bound. λⱼ is then also the rate at
 which the least attainable norm changes with error j, and −(Jᵀλ)ᵢ the rate at which it falls as the bound of
-variable i moves up. For Huber and ℓ2, λ is the norm's derivative by the errors. For minimax and ℓ1 it comes from
-the linearised problem in a small box, which also copes with a point that is only near its minimum.
+variable i moves up. For Huber and ℓ2, λ is the norm's derivative by the errors. For minimax and ℓ1 it comes
+from the linearised problem in a small box, which also copes with a point that is only near its minimum.
 """
 
 from __future__ import annotations
@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuitopt.solvers.gradient.huber_step import zone_of
-from circuitopt.solvers.gradient.l1_step import l1_step
-from circuitopt.solvers.gradient.minimax_step import minimax_step
+from circuitopt.solvers.gradient.models import kinked_step
 from circuitopt.solvers.gradient.scaling import plain_scale
 from circuitopt.solvers.norms import Norm
 
@@ -43,6 +42,7 @@ class Limits:
     stationary: bool
 
 
+@np.errstate(over="ignore")
 def limits_at(
     norm: Norm, errors: np.ndarray, jacobian: np.ndarray, x: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> Limits:
@@ -72,11 +72,5 @@ def _multipliers(
     # With this curvature the step stays in the box, and λ leaves the least unbalanced gradient.
     slope = np.abs(jacobian[sizes.argmax()]).max(initial=0.0)
     curvature = np.eye(jacobian.shape[1]) * slope / _NEARBY
-    if norm.kind == "l1":
-        multipliers = l1_step(errors, jacobian, curvature, box, norm.one_sided)[1]
-    elif norm.one_sided:
-        multipliers = minimax_step(errors, jacobian, curvature, box)[1]
-    else:
-        both = minimax_step(np.append(errors, -errors), np.vstack((jacobian, -jacobian)), curvature, box)[1]
-        multipliers = both[: errors.size] - both[errors.size :]
+    multipliers = kinked_step(norm, errors, jacobian, curvature, box)[1]
     return np.where(np.abs(multipliers) > 1e-7, multipliers, 0.0)

@@ -2,7 +2,9 @@
 
 A Jacobian is *fresh* if it was computed at the present point, exactly or by differences. After a step s that
 changed the errors by Δe, Broyden's update J += (Δe − Js)sᵀ/sᵀs (in scaled variables) makes it agree with
-that step at no cost, so that a few more steps can be taken before paying for n differences again.
+that step at no cost, so that a few more steps can be taken before paying for n differences again. Each
+row's correction is weighted by its present slopes, so that an error
+is not made to depend on variables that have never moved it.
 """
 
 from __future__ import annotations
@@ -13,12 +15,12 @@ import numpy as np
 
 from circuitopt.solvers.gradient.differences import Differences
 from circuitopt.solvers.gradient.sampler import Point, Sampler
-from circuitopt.solvers.gradient.scaling import Scaling, magnitude
+from circuitopt.solvers.gradient.scaling import Scaling, terms
 
 _LONG_STEP = 0.3
 _DIED_AWAY = 1e-4
-WEIGHT = 0.1
-POWER = 1
+_EVEN_SHARE = 0.1
+
 
 class Linearisation:
     def __init__(self, sampler: Sampler, scaling: Scaling, differences: Differences, broyden: bool) -> None:
@@ -75,18 +77,19 @@ class Linearisation:
 
     def review(self, multipliers: np.ndarray) -> bool:
         """Choose the difference step again; True if the Jacobian should now be computed anew."""
-        weights = np.abs(multipliers) + 0.01 * np.abs(multipliers).max() if multipliers.any() else 1.0
-        weights = np.broadcast_to(weights, multipliers.shape)
-        return self.differences.review(self.point, self._size(), weights, self._magnitude())
+        weights = np.abs(multipliers) if multipliers.any() else np.ones(multipliers.size)
+        return self.differences.review(self.point, self._size(), weights, terms(self.point, self.jacobian))
 
     def uncertainty(self, multipliers: np.ndarray) -> float:
         """How much noise and rounding blur a norm that has these derivatives by the errors."""
-        terms = np.abs(self.point.errors) + np.abs(self.jacobian) @ np.abs(self.point.x)
-        return float(np.linalg.norm(multipliers * (self.differences.noise + 2e-16 * terms)))
+        rounding = 2e-16 * terms(self.point, self.jacobian)
+        return float(np.linalg.norm(multipliers * (self.differences.noise + rounding)))
 
     def room(self) -> tuple[np.ndarray, np.ndarray]:
         """The bounds on a move in scaled variables."""
-        return (self.sampler.lower - self.point.x) / self.scale, (self.sampler.upper - self.point.x) / self.scale
+        return (self.sampler.lower - self.point.x) / self.scale, (
+            self.sampler.upper - self.point.x
+        ) / self.scale
 
     def visit(self, move: np.ndarray) -> Point | None:
         """Evaluate a move in scaled variables. One that reaches a bound lands exactly on it."""
@@ -107,15 +110,11 @@ class Linearisation:
     def learn(self, trial: Point, bend: np.ndarray | None) -> None:
         """Broyden's update. `bend` (m, n) is the change in the Jacobian that curvature predicts."""
         step = trial.x - self.point.x
-        weighted = step / self.scale**2
         expected = self.jacobian @ step + (0 if bend is None else bend @ step / 2)
         surprise = trial.errors - self.point.errors - expected
-        if WEIGHT:
-            slopes = np.abs(self.jacobian * self.scale) ** POWER
-            shares = (slopes + WEIGHT * slopes.mean(axis=1, keepdims=True) + 1e-100) * weighted
-            self.jacobian = self.jacobian + shares * (surprise / (shares @ step))[:, None]
-        else:
-            self.jacobian = self.jacobian + np.outer(surprise, weighted / (weighted @ step))
+        slopes = np.abs(self.jacobian) * self.scale
+        shares = (slopes + _EVEN_SHARE * slopes.mean(axis=1, keepdims=True) + 1e-100) * (step / self.scale**2)
+        self.jacobian = self.jacobian + shares * (surprise / (shares @ step))[:, None]
         self.fresh = False
 
     def move(self, trial: Point, bend: np.ndarray | None = None) -> None:
@@ -128,9 +127,6 @@ class Linearisation:
 
     def _size(self) -> np.ndarray:
         return self.scaling.size(self.point, self.jacobian if self.known else None)
-
-    def _magnitude(self) -> float:
-        return magnitude(self.point, self.jacobian)
 
     def _derivatives(self) -> np.ndarray:
         exact = self.sampler.jacobian(self.point.x)

@@ -23,16 +23,16 @@ from circuitopt.solvers.gradient.linearisation import Linearisation
 from circuitopt.solvers.gradient.minimax_step import minimax_step
 from circuitopt.solvers.norms import Norm
 
-FIRST = 0.1
-BOX = 0.5
-EXTRA = 0.5
+# The half-width of the box, for a radius of one.
+_BOX = 0.5
 
 
 class Step(NamedTuple):
     """A `move` in scaled variables and the `gain` that the model expects of it.
 
     `multipliers` are the norm's derivatives by the errors after the move. `length` is in the radius's
-    terms, and `limited` says that a larger radius would have given a longer move.
+    terms, and `limited` says that a larger radius would have given a longer move. `force` is how
+    hard it pressed on a box.
     """
 
     move: np.ndarray
@@ -40,6 +40,7 @@ class Step(NamedTuple):
     multipliers: np.ndarray
     length: float
     limited: bool
+    force: float = 0.0
 
 
 class Model(Protocol):
@@ -59,8 +60,8 @@ class Model(Protocol):
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         """The change in the Jacobian that the model expects over an unscaled step, if any."""
 
-    def forget(self) -> bool:
-        """Drop what has been learnt of curvature; False if there was nothing."""
+    def forget(self) -> None:
+        """Drop what has been learnt of curvature."""
 
 
 class SmoothModel:
@@ -105,9 +106,8 @@ class SmoothModel:
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         return None
 
-    def forget(self) -> bool:
+    def forget(self) -> None:
         self._damping = 0.0
-        return False
 
     def _damped_move(self, problem: HuberProblem, radius: float) -> tuple[np.ndarray, float, bool]:
         if not self._damping:
@@ -122,33 +122,41 @@ class SmoothModel:
 
 
 class KinkedModel:
-    """Minimax or ℓ1, with a quasi-Newton estimate of the Lagrangian's curvature."""
+    """Minimax or ℓ1, with a quasi-Newton estimate of the Lagrangian's curvature.
+
+    A box alone throws the variables that matter least to its corners, where the model is least true. So
+    steps are also damped, by a share of the force with which the last one pressed on the box.
+    """
 
     def __init__(self, norm: Norm) -> None:
         self.norm = norm
         self._curvature = LagrangianCurvature()
         self._anchor: tuple[np.ndarray, np.ndarray] | None = None
         self._multipliers: np.ndarray | None = None
-        self._press = 0.0
-        self._last: np.ndarray | None = None
+        self._warm_start: np.ndarray | None = None
+        self._force = 0.0
 
     def value(self, errors: np.ndarray) -> float:
         return self.norm(errors)
 
     def propose(self, here: Linearisation, errors: np.ndarray, radius: float) -> Step:
-        jacobian = here.jacobian * here.scale
-        half = BOX * radius
+        jacobian, half = here.jacobian * here.scale, _BOX * radius
         lower, upper = here.room()
+        learnt = self._curvature.matrix
+        if learnt is None:
+            sizes = errors if self.norm.one_sided else np.abs(errors)
+            curvature = np.eye(lower.size) * (0.1 * np.abs(jacobian[sizes.argmax()]).max() / half)
+        else:
+            curvature = learnt * np.outer(here.scale, here.scale)
+            curvature += np.diag(1e-13 * curvature.diagonal() + 0.5 * self._force / half)
         bounds = np.maximum(lower, -half), np.minimum(upper, half)
-        curvature = self._scaled_curvature(errors, jacobian, here.scale, half)
-        move, multipliers = self._solve(errors, jacobian, curvature, bounds)
-        self._last = multipliers
-        self._pressing = np.abs((multipliers @ jacobian + curvature @ move)[np.abs(move) >= half]).max(initial=0) + 0.5 * EXTRA * self._press * (np.abs(move).max() / half)**2
+        move, multipliers = kinked_step(self.norm, errors, jacobian, curvature, bounds, self._warm_start)
+        self._warm_start = multipliers
+        bending, reach = curvature @ move, float(np.abs(move).max()) / half
         gain = self.norm(errors) - self.norm(errors + jacobian @ move)
-        if self._curvature.matrix is not None:
-            gain -= move @ curvature @ move / 2
-        length = float(np.abs(move).max()) / BOX
-        return Step(move, gain, multipliers, length, length > 0.99 * radius)
+        gain -= 0.0 if learnt is None else move @ bending / 2
+        force = np.abs((multipliers @ jacobian + bending)[np.abs(move) >= half]).max(initial=0.0)
+        return Step(move, gain, multipliers, reach * radius, reach > 0.99, force + self._force * reach**2 / 4)
 
     def observe(self, here: Linearisation) -> None:
         if self._anchor and self._multipliers is not None:
@@ -159,7 +167,7 @@ class KinkedModel:
 
     def rely_on(self, step: Step) -> None:
         self._multipliers = step.multipliers
-        self._press = self._pressing
+        self._force = step.force
 
     def bend(self, step: np.ndarray) -> np.ndarray | None:
         if self._curvature.matrix is None or self._multipliers is None or not self._multipliers.any():
@@ -169,36 +177,25 @@ class KinkedModel:
         shares = np.sign(weights) * (np.abs(weights) > 1e-6) / np.abs(weights).sum()
         return np.outer(shares, self._curvature.matrix @ step)
 
-    def forget(self) -> bool:
-        known = self._curvature.matrix is not None
+    def forget(self) -> None:
         self._curvature.matrix = self._multipliers = None
-        return known
+        self._force = 0.0
 
-    def _scaled_curvature(
-        self, errors: np.ndarray, jacobian: np.ndarray, scale: np.ndarray, half: float
-    ) -> np.ndarray:
-        if self._curvature.matrix is not None:
-            matrix = self._curvature.matrix * np.outer(scale, scale)
-            diagonal = matrix.reshape(-1)[:: scale.size + 1]
-            diagonal += 1e-13 * diagonal + EXTRA * self._press / half
-            return matrix
-        # A little, so that variables which hardly matter are not thrown to the corners of the box.
-        sizes = errors if self.norm.one_sided else np.abs(errors)
-        slope = np.abs(jacobian[sizes.argmax()]).max()
-        return np.eye(scale.size) * (FIRST * slope / half)
 
-    def _solve(
-        self,
-        errors: np.ndarray,
-        jacobian: np.ndarray,
-        curvature: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if self.norm.kind == "l1":
-            return l1_step(errors, jacobian, curvature, bounds, self.norm.one_sided)
-        if self.norm.one_sided:
-            return minimax_step(errors, jacobian, curvature, bounds, self._last)
-        guess = None if self._last is None else np.concatenate((self._last, -self._last))
-        both = np.concatenate((errors, -errors)), np.vstack((jacobian, -jacobian))
-        move, multipliers = minimax_step(*both, curvature, bounds, guess)
-        return move, multipliers[: errors.size] - multipliers[errors.size :]
+def kinked_step(
+    norm: Norm,
+    errors: np.ndarray,
+    jacobian: np.ndarray,
+    curvature: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    guess: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step and the multipliers for ℓ1 or minimax. Two-sided minimax is one-sided in e and −e."""
+    if norm.kind == "l1":
+        return l1_step(errors, jacobian, curvature, bounds, norm.one_sided)
+    if norm.one_sided:
+        return minimax_step(errors, jacobian, curvature, bounds, guess)
+    both = np.concatenate((errors, -errors)), np.vstack((jacobian, -jacobian))
+    guess = None if guess is None else np.concatenate((guess, -guess))
+    move, multipliers = minimax_step(*both, curvature, bounds, guess)
+    return move, multipliers[: errors.size] - multipliers[errors.size :]

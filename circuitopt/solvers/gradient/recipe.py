@@ -15,21 +15,23 @@ from circuitopt.solvers.gradient.convergence import Precision
 from circuitopt.solvers.gradient.descent import Pace
 from circuitopt.solvers.gradient.models import KinkedModel, SmoothModel
 from circuitopt.solvers.gradient.run import Run, run_stages
-from circuitopt.solvers.gradient.second_stage import TwoStageModel
+from circuitopt.solvers.gradient.saddle import leave_saddle
 from circuitopt.solvers.gradient.solver import NormSolver, check_positive
 from circuitopt.solvers.interface import Outcome, Search, Stop
 from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
 
-# In errors relative to their limits.
-K = 0.3
-MARGIN = 0.03
-R0 = 2.0
-R1 = 0.3
-SLOW = 0.01
-WIN = 3
-TWO = 0
-HOPE = 0.005
-ADAPT = 0.5
+# Both in errors relative to their limits. The margin shrinks with the worst violation, since a narrow
+# specification may leave no room for it.
+_THRESHOLD = 0.3
+_MARGIN = 0.03
+# First steps in scaled variables, of which a design's box is four wide.
+_HUBER_RADIUS = 2.0
+_MINIMAX_RADIUS = 0.3
+# Huber hands over when a Jacobian gains less than this share of its value.
+_HUBER_PRECISION = Precision(tolerance=1e-3, crawl=0.02)
+# A basin is hopeless if, at the present pace, the specs are more Jacobians away than about this.
+_HORIZON = 100
+
 
 @dataclass(frozen=True)
 class LocalRecipe:
@@ -48,24 +50,36 @@ class LocalRecipe:
     def _design(self, run: Run) -> Stop:
         if run.here.sampler.best_value > run.search.acceptable:
             _lower_violations(run)
-        precision, acceptable = run.precision(self.tolerance), run.search.acceptable
-        descent = run.descent(KinkedModel(PLAIN_OBJECTIVE), precision, R1)
-        pace = Pace(descent, 5)
-        for _ in descent:
-            if pace.gain() < max(precision.worthless(descent.value), HOPE * (descent.value - acceptable)):
-                return Stop.CONVERGED
-        return descent.stop or Stop.STALLED
+        precision = run.precision(self.tolerance)
+        stop = _lower_worst(run, precision)
+        if stop is Stop.CONVERGED and leave_saddle(
+            run.here, precision.worthless(run.here.sampler.best_value)
+        ):
+            return _lower_worst(run, precision)
+        return stop
 
 
 def _lower_violations(run: Run) -> None:
-    acceptable = run.search.acceptable
-    model = (TwoStageModel if TWO else SmoothModel)(Norm("huber", K, one_sided=True))
-    model.margin = MARGIN - acceptable
-    descent = run.descent(model, Precision(1e-3), R0)
-    pace = Pace(descent, WIN)
+    acceptable, margin = run.search.acceptable, _MARGIN
+    model = SmoothModel(Norm("huber", _THRESHOLD, one_sided=True))
+    model.margin = margin - acceptable
+    descent = run.descent(model, _HUBER_PRECISION, _HUBER_RADIUS)
+    pace = Pace(descent, 3)
     for _ in descent:
-        worst = run.here.point.errors.max() - acceptable
-        if worst <= 0 or pace.gain() < SLOW * descent.value:
+        violation = run.here.point.errors.max() - acceptable
+        if violation <= 0 or pace.gain() < _HUBER_PRECISION.crawling(descent.value):
             return
-        if ADAPT:
-            model.margin = min(MARGIN, ADAPT * worst, model.margin + acceptable) - acceptable
+        margin = min(margin, violation / 2)
+        model.margin = margin - acceptable
+
+
+def _lower_worst(run: Run, precision: Precision) -> Stop:
+    size = run.here.point.x.size
+    descent = run.descent(KinkedModel(PLAIN_OBJECTIVE), precision, _MINIMAX_RADIUS)
+    # Curvature takes longer to learn in more variables, and progress is slow until it is.
+    pace, horizon = Pace(descent, 4 + size // 5), _HORIZON + 5 * size
+    for _ in descent:
+        hopeless = (descent.value - run.search.acceptable) / horizon
+        if pace.gain() < max(precision.crawling(descent.value), hopeless):
+            return Stop.CONVERGED
+    return descent.stop or Stop.STALLED

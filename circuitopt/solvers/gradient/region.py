@@ -11,9 +11,8 @@ from circuitopt.solvers.gradient.models import Step
 ACCEPTED = 1e-4
 POOR = 0.25
 GOOD = 0.75
-LEAST = 0.25
-FAST = 4.0
-NL = 0.05
+# A step whose errors were this nearly linear quadruples the radius; any other good one doubles it.
+_LINEAR = 0.05
 
 
 class Region:
@@ -26,9 +25,9 @@ class Region:
 
     def update(self, step: Step, ratio: float, fresh: bool, nonlinearity: float) -> None:
         if ratio <= POOR:
-            self.radius = step.length * min(max(0.5 / (1 - ratio), LEAST), 0.5)
+            self.radius = step.length * min(max(0.5 / (1 - ratio), 0.25), 0.5)
         elif ratio >= GOOD:
-            growth = FAST if abs(ratio - 1) < 0.05 and nonlinearity < NL else 2.0
+            growth = 4.0 if max(abs(ratio - 1), nonlinearity) < _LINEAR else 2.0
             self.radius = min(max(self.radius, growth * step.length), self._widest)
         if fresh:
             self.disappointed = ratio <= POOR

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circuitopt.solvers.gradient import thrift
 from circuitopt.solvers.gradient.convergence import Precision
 from circuitopt.solvers.gradient.descent import Descent
 from circuitopt.solvers.gradient.differences import FINE_STEP, Differences
@@ -22,14 +21,13 @@ from circuitopt.solvers.gradient.models import Model
 from circuitopt.solvers.gradient.region import Region
 from circuitopt.solvers.gradient.sampler import Sampler
 from circuitopt.solvers.gradient.scaling import Scaling
+from circuitopt.solvers.gradient.thrift import BOLD, CAREFUL
 from circuitopt.solvers.interface import Halt, Outcome, Search, Stop
 
-_FULL_TOLERANCE = 1e-13
-_DESIGN_TOLERANCE = 1e-4
-_EXACT_DESIGN_TOLERANCE = 1e-6
-COARSE_STEP = 4e-3
+_FULL_TOLERANCE = 1e-12
+_DESIGN_STEP = 4e-3
 # In scaled variables: most of a design's box, and elsewhere short of overflow.
-WIDEST = 3.0
+_WIDEST_IN_BOX = 3.0
 _WIDEST = 1e30
 
 
@@ -49,21 +47,26 @@ class Run:
         self.search = sampler.search
         self.is_design = self.search.acceptable > -math.inf
         scaling = Scaling(sampler, derivatives.scale, trust_box=self.is_design)
-        differences = Differences(sampler, COARSE_STEP if self.is_design else FINE_STEP, derivatives.noise)
+        differences = Differences(sampler, _DESIGN_STEP if self.is_design else FINE_STEP, derivatives.noise)
         self.here = Linearisation(sampler, scaling, differences, derivatives.broyden)
         self.notes: list[str] = []
         self._descents: list[Descent] = []
 
     def precision(self, tolerance: float | None) -> Precision:
-        if not self.is_design:
-            return Precision(tolerance or _FULL_TOLERANCE)
-        usual = _EXACT_DESIGN_TOLERANCE if self.here.exact else _DESIGN_TOLERANCE
-        return Precision(tolerance or usual, unit=1.0 if self.search.norm.kind == "minimax" else 0.0)
+        is_worst_error = self.is_design and self.search.norm.kind == "minimax"
+        unit = 1.0 if is_worst_error else 0.0
+        if tolerance or not self.is_design:
+            return Precision(tolerance or _FULL_TOLERANCE, tolerance or _FULL_TOLERANCE, unit)
+        tolerance, crawl = (1e-8, 3e-6 * self.here.point.x.size) if self.here.exact else (1e-4, 3e-4)
+        # A sum of violations only prepares for minimax, so it is not worth a long crawl.
+        return Precision(tolerance, crawl if is_worst_error else 5e-3, unit)
 
     def descent(self, model: Model, precision: Precision, radius: float) -> Descent:
         boxed = self.is_design and self.here.scaling.is_fixed
-        region = Region(radius, max(WIDEST, radius) if boxed else _WIDEST)
-        self._descents.append(Descent(self.here, model, precision, region, thrift.BOLD if self.is_design else thrift.CAREFUL))
+        region = Region(radius, max(_WIDEST_IN_BOX, radius) if boxed else _WIDEST)
+        self._descents.append(
+            Descent(self.here, model, precision, region, BOLD if self.is_design else CAREFUL)
+        )
         return self._descents[-1]
 
     def remarks(self, stop: Stop) -> tuple[str, ...]:
@@ -72,7 +75,9 @@ class Run:
             notes.append(f"Noise of about {np.max(differences.noise):.1g} in the errors limits the accuracy.")
         if stop is Stop.STALLED and not self.notes:
             cause = "a wrong Jacobian" if self.here.exact else "noise"
-            notes.append(f"Steps stopped following the derivatives: look for a kink, failed points or {cause}.")
+            notes.append(
+                f"Steps stopped following the derivatives: look for a kink, failed points or {cause}."
+            )
         return tuple(notes)
 
     def details(self) -> dict[str, object]:
@@ -83,7 +88,9 @@ class Run:
         return {"jacobian": jacobian, "nit": sum(each.trials for each in self._descents)}
 
 
-def run_stages(search: Search, stages: Callable[[Run], Stop], derivatives: Derivatives | None = None) -> Outcome:
+def run_stages(
+    search: Search, stages: Callable[[Run], Stop], derivatives: Derivatives | None = None
+) -> Outcome:
     sampler, run = Sampler(search), None
     try:
         # What overflows becomes a failed point or a rejected step.
@@ -99,4 +106,6 @@ def run_stages(search: Search, stages: Callable[[Run], Stop], derivatives: Deriv
     if sampler.best is None:
         stop = Stop.NOTHING_VALID if stop is Stop.BUDGET_SPENT and sampler.asked else stop
         return Outcome(sampler.whole(sampler.start), None, math.inf, stop, notes, details)
-    return Outcome(sampler.whole(sampler.best.x), sampler.best.errors, sampler.best_value, stop, notes, details)
+    return Outcome(
+        sampler.whole(sampler.best.x), sampler.best.errors, sampler.best_value, stop, notes, details
+    )

@@ -53,7 +53,7 @@ class Scaling:
         """What difference steps are fractions of. It stays above rounding as the errors vanish."""
         if self.is_fixed or jacobian is None:
             return self._following(point.x, self.typical)
-        return self._following(point.x, _natural(magnitude(point, jacobian), jacobian))
+        return self._following(point.x, _natural(float(np.linalg.norm(terms(point, jacobian))), jacobian))
 
     def calibrate(self, point: Point, jacobian: np.ndarray) -> bool:
         """Probe the variables whose typical size the first Jacobian contradicts; True if any changed."""
@@ -61,16 +61,18 @@ class Scaling:
         if known:
             return False
         sized = (point.x != 0) & ~self._fixed
-        reference = magnitude(point, jacobian * sized)
+        reference = float(np.linalg.norm(terms(point, jacobian * sized)))
         if reference == 0:
             return False
         ratio = _natural(reference, jacobian) / self.typical
         too_large = ~sized & (ratio < np.where(self._fixed, 1e-4, 1e-2))
-        limit = np.minimum(self._ceiling, np.where(sized, 1.0, 1e12))
-        too_small = ~self._signed & (ratio > 1e3) & jacobian.any(axis=0) & (10 * self.typical < limit)
+        too_small = ~self._signed & (ratio > 1e3) & jacobian.any(axis=0) & (10 * self.typical < self._ceiling)
         before = self.typical.copy()
-        for index in np.flatnonzero(too_large | too_small):
-            self.typical[index] = self._probe(point, index, reference, limit[index])
+        for index in np.flatnonzero(too_large | too_small).tolist():
+            size, change = self._probe(point, index, reference)
+            # A start that is not zero is overruled only by a response as linear as its slope foretold.
+            if not sized[index] or 0.3 < change * ratio[index] * before[index] / (_PROBE * size) < 3:
+                self.typical[index] = size
         changed = self.typical != before
         self._fixed &= ~changed
         self.is_fixed = bool(self._fixed.all())
@@ -80,8 +82,9 @@ class Scaling:
         floor = np.clip(natural, 1e-30 * self.typical, self.typical)
         return np.where(self._fixed, self.typical, np.minimum(np.maximum(np.abs(x), floor), self._ceiling))
 
-    def _probe(self, point: Point, index: int, reference: float, limit: float) -> float:
-        """The size of which a hundredth changes the errors noticeably, but not by much."""
+    def _probe(self, point: Point, index: int, reference: float) -> tuple[float, float]:
+        """The size of which a hundredth changes the errors noticeably but not by much, and that change."""
+        limit = min(self._ceiling[index], 1e12)
         sampler, size = self._sampler, float(self.typical[index])
         least, most = _PROBED_CHANGE
         upward = sampler.upper[index] - point.x[index] >= point.x[index] - sampler.lower[index]
@@ -94,13 +97,13 @@ class Scaling:
                 continue
             change = float(np.linalg.norm(probe.errors - point.errors)) / reference if probe else math.inf
             if least <= change <= most or (change < least and size >= limit):
-                return size
+                return size, change
             small, large = (size, large) if change < least else (small, size)
             if small and large < math.inf:
                 size = math.sqrt(small * large)
             else:
                 size = min(size * 100, limit) if small else size / (10 if change < 10 * most else 100)
-        return float(self.typical[index])
+        return float(self.typical[index]), 0.0
 
 
 def plain_scale(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -117,9 +120,9 @@ def _scaled_by_box(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
     return np.isfinite(width) & ~spans_decades & ((x == 0) | (width <= _WIDE_BOX * np.abs(x)) | normalised)
 
 
-def magnitude(point: Point, jacobian: np.ndarray) -> float:
-    """The size of the terms that the errors are made of, which sets their rounding."""
-    return float(np.linalg.norm(np.abs(point.errors) + np.abs(jacobian) @ np.abs(point.x)))
+def terms(point: Point, jacobian: np.ndarray) -> np.ndarray:
+    """The size of the terms that each error is made of, which sets its rounding."""
+    return np.abs(point.errors) + np.abs(jacobian) @ np.abs(point.x)
 
 
 def _natural(change: float, jacobian: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ a step fails to bring ‖∇F‖ down to 0.99 of its last value.
 
 We depart from the source in three ways. Of F's Hessian JᵀDJ + S, the first term is known, so BFGS only has to
 learn S. Stage 2 keeps to the bounds and the trust region and accepts only descent, so that stage 1 always
-resumes from the better point. And a crawl counts as being near the solution, whatever the gradient, if the
-quasi-Newton model explained the last step better than the linear one.
+resumes from the better point. And whatever the gradient does, a crawl that the quasi-Newton model explains
+better than the linear one counts toward stage 2, and keeps it going.
 """
 
 from __future__ import annotations
@@ -96,12 +96,10 @@ class TwoStageModel(SmoothModel):
         slopes = np.clip(self._anchor.errors + self.margin, *self.zone)
         return np.outer(slopes / (slopes @ slopes), self._extra @ step) if slopes.any() else None
 
-    def forget(self) -> bool:
+    def forget(self) -> None:
         super().forget()
-        was_second = self.second_stage
         self._extra = self._anchor = None
         self._leave()
-        return was_second
 
     def _leave(self) -> None:
         self.second_stage, self._streak = False, 0

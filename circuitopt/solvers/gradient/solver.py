@@ -74,7 +74,7 @@ class NormSolver:
         limit = self.iterations or 2000 + 200 * run.here.point.x.size
         pace = Pace(descent, _WINDOW)
         for _ in descent:
-            if pace.gain() < precision.worthless(descent.value):
+            if pace.gain() < precision.crawling(descent.value):
                 return Stop.CONVERGED
             if descent.trials >= limit:
                 run.notes.append(f"The limit of {limit} iterations was reached.")

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 from circuitopt.solvers.gradient.models import Step
+from circuitopt.solvers.gradient.region import POOR
 
 
 @dataclass(frozen=True)
@@ -19,38 +20,38 @@ class Thrift:
     misses        poor steps after which it is dropped
     fair_share    of the average gain, which a step must promise
     nonlinearity  the share of a step's change in the errors that may have been unforeseen
-    reach         how many times longer than the last step on fresh derivatives a step may be
+    careful       whether its steps must be shorter than the last on fresh derivatives, and end inside the
+                  trust region; a careful descent also takes back a step that lands on a plateau
     """
 
     misses: int
     fair_share: float
-    nonlinearity: float = math.inf
-    reach: float = math.inf
-    retreats: int = 0
+    nonlinearity: float
+    careful: bool
 
 
-# A fit wants the minimum nearest its start, and bold steps on a rough Jacobian lead to others.
-CAREFUL = Thrift(misses=1, fair_share=0.5, nonlinearity=0.3, reach=1.0, retreats=3)
+# A fit wants the minimum nearest its start, and long steps on a rough Jacobian lead to others.
+CAREFUL = Thrift(misses=1, fair_share=0.5, nonlinearity=0.3, careful=True)
 # A design wants any point that meets its specs, and every trial may be one.
-BOLD = Thrift(misses=4, fair_share=0.1)
+BOLD = Thrift(misses=4, fair_share=0.1, nonlinearity=math.inf, careful=False)
 
 
 class Cycle:
-    """The steps since a Jacobian was computed, when `asked` points had been evaluated and the norm was `value`."""
+    """The steps since the last Jacobian, before which `asked` points had brought the norm to `value`."""
 
     def __init__(self, thrift: Thrift, asked: int, value: float) -> None:
         self._thrift = thrift
         self._asked = asked
         self._value = value
         self._misses = 0
-        self.reach = math.inf
+        self._length = math.inf
 
-    def record(self, step: Step, fresh: bool, poor: bool, nonlinearity: float) -> None:
+    def record(self, step: Step, fresh: bool, ratio: float, nonlinearity: float) -> None:
         if fresh:
-            self.reach = self._thrift.reach * step.length
+            self._length = step.length
             self._misses = 0
         else:
-            self._misses += poor
+            self._misses += ratio <= POOR
         if nonlinearity > self._thrift.nonlinearity:
             self._misses = self._thrift.misses
 
@@ -61,6 +62,8 @@ class Cycle:
     def worth_a_try(self, step: Step, asked: int, value: float, headroom: float) -> bool:
         """`headroom` is the most that is left to gain, which caps what new differences could bring."""
         if asked - self._asked > 5 * (step.move.size + 2):
+            return False
+        if self._thrift.careful and (step.limited or step.length > self._length):
             return False
         average = (self._value - value) / max(asked - self._asked, 1)
         return step.gain > self._thrift.fair_share * min(average, headroom / (step.move.size + 1))

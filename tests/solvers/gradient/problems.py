@@ -62,7 +62,7 @@ def rosenbrock(x):
 
 
 class Mesh:
-    """Yu's resistive mesh with two faults: 20 deviations from nominal, and 7 readings weighted 1000 per volt."""
+    """Yu's resistive mesh with two faults: 20 deviations, and 7 readings weighted 1000 per volt."""
 
     least = 0.0487232
     _ends = (
