@@ -19,11 +19,15 @@ _LEVEL_RADIUS = 0.01
 @dataclass(frozen=True)
 class Precision:
     """What is not worth having, relative to the value or to `unit` if that is more: a step that promises
-    less than `tolerance`, and steps that go on gaining less than `crawl` per Jacobian."""
+    less than `tolerance`, and steps that go on gaining less than `crawl` per Jacobian.
+
+    `renewals` is how often an end that may be false is questioned.
+    """
 
     tolerance: float
     crawl: float
     unit: float = 0.0
+    renewals: int = 8
 
     def crawling(self, value: float) -> float:
         return self.crawl * max(abs(value), self.unit)

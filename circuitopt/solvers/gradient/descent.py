@@ -24,7 +24,6 @@ from circuitopt.solvers.gradient.thrift import Cycle, Thrift
 from circuitopt.solvers.interface import Stop
 
 _CORRECTIONS = 2
-_RENEWALS = 8
 _RETREATS = 3
 
 
@@ -152,7 +151,7 @@ class Descent:
         self.model.forget()
         level = self._convergence.level()
         self._renewals += 1
-        if self._renewals > _RENEWALS or not self._renew(step, level):
+        if self._renewals > self.precision.renewals or not self._renew(step, level):
             self.stop = Stop.CONVERGED if level and not self.here.differences.incomplete else Stop.STALLED
 
     def _renew(self, step: Step, level: bool) -> bool:

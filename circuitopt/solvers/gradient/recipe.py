@@ -28,7 +28,7 @@ _MARGIN = 0.03
 _HUBER_RADIUS = 2.0
 _MINIMAX_RADIUS = 0.3
 # Huber hands over when a Jacobian gains less than this share of its value.
-_HUBER_PRECISION = Precision(tolerance=1e-3, crawl=0.02)
+_HUBER_PRECISION = Precision(tolerance=1e-3, crawl=0.02, renewals=0)
 # A basin is hopeless if, at the present pace, the specs are more Jacobians away than about this.
 _HORIZON = 100
 

@@ -31,8 +31,7 @@ class Region:
             self.radius = min(max(self.radius, growth * step.length), self._widest)
         if fresh:
             self.disappointed = ratio <= POOR
-        if fresh or ratio >= GOOD:
-            self._trusted = self.radius
+        self._trusted = self.radius if fresh else max(self._trusted, self.radius)
 
     def retreat(self, step: Step) -> None:
         """After a point that could not be evaluated."""
