@@ -17,6 +17,7 @@ from circuitopt.solvers.survey import Survey, SurveyMethod
 
 # A missed specification is worth this many times the patience that a better optimum is.
 _SHORT_OF_SPECS = 4
+_DIAGONALS = 2
 _SECOND_LOOKS = 4
 _MOST_FOR_SECOND_LOOKS = 20
 
@@ -40,8 +41,10 @@ class Auto(SurveyMethod):
         return local.best.stop
 
     def _look_elsewhere(self, survey: Survey, rounds: Rounds) -> None:
+        if survey.is_design and survey.size > 2 and survey.boxed.all():
+            rounds.try_diagonal(_DIAGONALS)
         if not survey.content:
-            patience = self.patience * (_SHORT_OF_SPECS if survey.search.acceptable > -math.inf else 1)
+            patience = self.patience * (_SHORT_OF_SPECS if survey.is_design else 1)
             rounds.run(20 + 5 * survey.size, 2 if survey.size <= 2 else 1, patience)
         # Exact derivatives mean cheap evaluations, so a basin that just meets the specs need not be the last.
         cheap = survey.search.source.has_jacobian and survey.size <= _MOST_FOR_SECOND_LOOKS

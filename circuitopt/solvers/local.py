@@ -22,9 +22,6 @@ from circuitopt.solvers.survey import Survey, SurveyMethod
 
 # With more variables than this, a kriging model cannot hold enough points to learn curvature.
 _MOST_FOR_KRIGING = 20
-# The relative noise at which differences are given up. A design needs few digits, and takes longer steps.
-_TOLERABLE_NOISE = 1e-7
-_TOLERABLE_NOISE_IN_DESIGN = 1e-4
 _MOST_FOR_CHEAP_KRIGING = 3
 _ROUGH_GAIN = 1e-6
 _SHORTEST_STEP_IN_DESIGN = 1e-4
@@ -51,7 +48,6 @@ class LocalStrategy:
         self.best = Minimum(survey.start, math.inf, Stop.STALLED)
         self._method = method
         self._exact = survey.search.source.has_jacobian
-        self._is_design = survey.search.acceptable > -math.inf
         self._small = survey.size <= _MOST_FOR_KRIGING
 
     def descend(self, start: np.ndarray, step: float = 0.2) -> Minimum:
@@ -73,7 +69,7 @@ class LocalStrategy:
 
     def scout(self, start: np.ndarray, step: float) -> Minimum:
         """Only as far down as it takes to compare this basin with the best."""
-        if self._method or self._is_design or self.survey.constraints:
+        if self._method or self.survey.is_design or self.survey.constraints:
             return self.descend(start, step)
         # A model costs fewer evaluations than gradients do, and passes over ripples, but more time.
         if self.survey.size > _MOST_FOR_CHEAP_KRIGING:
@@ -96,12 +92,11 @@ class LocalStrategy:
 
     @property
     def _is_plain(self) -> bool:
-        return self.survey.errors.shape[1] == 1 and not self._is_design and not self._exact
+        return self.survey.errors.shape[1] == 1 and not self.survey.is_design and not self._exact
 
     @property
     def _is_noisy(self) -> bool:
-        tolerable = _TOLERABLE_NOISE_IN_DESIGN if self._is_design else _TOLERABLE_NOISE
-        return self.noise is not None and self.noise.deviation > tolerable * self.noise.size
+        return self.noise is not None and self.noise.spoils_differences
 
     def _gradient_allowance(self) -> float:
         """A smooth objective seldom needs more; along a kink, gradient steps would zigzag without end."""
@@ -144,7 +139,7 @@ class LocalStrategy:
 
     @property
     def _tolerance(self) -> float:
-        return _SHORTEST_STEP_IN_DESIGN if self._is_design else 1e-10
+        return _SHORTEST_STEP_IN_DESIGN if self.survey.is_design else 1e-10
 
     def _constrained(self, start: np.ndarray) -> Minimum:
         constraints = self.survey.constraints

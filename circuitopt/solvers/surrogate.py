@@ -16,6 +16,7 @@ from circuitopt.solvers.gradient.minimax_step import minimax_step
 from circuitopt.solvers.norms import Norm
 
 _ITERATIONS = 3
+_LAST_GAIN = 0.01
 _DAMPINGS = np.array([1e-6, 1e-3, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 10, 30])[:, None]
 _LENGTHS = np.array([1, 0.7, 0.5, 0.3, 0.1, 0.03])[:, None]
 
@@ -83,7 +84,7 @@ def surrogate_minimum(model: Surrogate, norm: Norm, region: Ellipsoid) -> np.nda
     point, [errors] = region.centre, model.errors(region.centre[None])
     if (region.lower >= region.upper).any():
         return point
-    multipliers = norm_derivatives(norm, errors)[0]
+    multipliers, first_value = norm_derivatives(norm, errors)[0], norm(errors)
     for _ in range(_ITERATIONS):
         if is_kinked(norm, errors):
             steps, multipliers = _kinked_steps(model, norm, region, point, errors, multipliers)
@@ -91,10 +92,11 @@ def surrogate_minimum(model: Surrogate, norm: Norm, region: Ellipsoid) -> np.nda
             steps = _newton_steps(model, norm, region, point, errors)
         trials = np.vstack([point, region.within(point + steps)])
         modelled = model.errors(trials)
-        best = norm.each(modelled).argmin()
-        if best == 0:
-            break
+        values = norm.each(modelled)
+        best = values.argmin()
         point, errors = trials[best], modelled[best]
+        if values[0] - values[best] <= _LAST_GAIN * (first_value - values[best]):
+            break
     return point
 
 

@@ -31,6 +31,7 @@ class Survey:
         self.scale = np.where(self.boxed, upper - lower, np.where(start == 0, 1.0, np.abs(start)))
         self.lower, self.upper = (lower - start) / self.scale, (upper - start) / self.scale
         self.size = len(start)
+        self.is_design = search.acceptable > -math.inf
         self.start = np.zeros(self.size)
         self.constraints = search.constraints if isinstance(search, ConstrainedSearch) else None
         self.polyhedron = self._polyhedron()
@@ -82,8 +83,15 @@ class Survey:
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def sizes(self, point: np.ndarray) -> np.ndarray:
-        """1 for each variable, or more for one without a range that has outgrown its start."""
-        return np.where(self.boxed, 1, np.maximum(np.abs(self.unscaled(point)[self.free]) / self.scale, 1))
+        """How large each variable is about this point, in its scale.
+
+        That is 1, but more for one without a range that has outgrown its start, and less at the start itself
+        for one whose range is far wider than the value that the caller chose.
+        """
+        magnitudes = np.abs(self.unscaled(point)[self.free])
+        ranged = np.clip(2 * np.where(magnitudes, magnitudes, 1) / self.scale, 0.1, 1)
+        is_guess = not (self.is_design or point.any())
+        return np.where(self.boxed, ranged if is_guess else 1, np.maximum(magnitudes / self.scale, 1))
 
     def unscaled(self, points: np.ndarray) -> np.ndarray:
         """The caller's coordinates. Rounding never moves a point off a bound, nor one of `points` at all."""
@@ -116,7 +124,8 @@ class Survey:
 
     def errors_at(self, points: np.ndarray) -> np.ndarray:
         """Of points that have been evaluated, and did not fail."""
-        return self.errors[[row for row in self._look_up(self.unscaled(points)) if row is not None]]
+        rows = self._look_up(self.unscaled(points))
+        return self.errors[[row for row in rows if row is not None]]
 
     def best_since(self, row: int, incumbent: np.ndarray) -> np.ndarray:
         """The best point from this row on, if it beats the incumbent, or else the incumbent itself."""

@@ -19,7 +19,7 @@ _TRIES_PER_VARIABLE = 200
 
 
 def read_constraints(given: object, size: int) -> Constraints | None:
-    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    items: list[Any] = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
     if not items:
         return None
     rows, black_boxes = [np.empty((0, size + 2))], []

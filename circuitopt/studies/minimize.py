@@ -55,7 +55,7 @@ def minimize(
     return run.result(chosen.run(search))
 
 
-def _method(method: object) -> Method:
+def _method(method: str | Method) -> Method:
     if isinstance(method, str):
         if method.lower() not in METHODS:
             raise InputError(f"Unknown method '{method}'.{suggestion(method, METHODS)}")

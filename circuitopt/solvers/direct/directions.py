@@ -59,7 +59,7 @@ class OrthoBases:
         self.size = size
         self._first = primes(size)[-1]
         self._finest = 0
-        self._largest_index = 0
+        self._largest_index = self._first
 
     def next_index(self, level: int) -> int:
         index = self._first + level if level >= self._finest else self._largest_index + 1

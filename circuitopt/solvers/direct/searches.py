@@ -61,7 +61,7 @@ class KrigingSteps:
     def __call__(self, walk: Walk) -> bool:
         survey = walk.survey
         if self._region is None or self._region.exhausted:
-            self._region = Region(survey, walk.frame.first_step * survey.sizes(walk.centre), survey.count)
+            self._region = Region(survey, walk.frame.first_step * survey.sizes(walk.centre), [walk.centre])
         for _ in range(3 * (survey.size + 1)):
             [point] = walk.reached(walk.on_mesh(self._region.propose(walk.centre)[None]))
             if not survey.is_new(point):

@@ -69,8 +69,14 @@ class KrigingModel:
         louder = self.nugget * sensitivity.trace() / (2 * noise_shares @ noise_shares + 0.6)
         return stretch / len(self.nodes), float(louder)
 
+    def squared_distances(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        return _squared_distances(
+            (these - self._centre) @ self._metric, (those - self._centre) @ self._metric
+        )
+
     def _correlations(self, points: np.ndarray) -> np.ndarray:
-        return _matern(_squared_distances((points - self._centre) @ self._metric, self.nodes))[0]
+        distances = np.sqrt(5 * _squared_distances((points - self._centre) @ self._metric, self.nodes))
+        return (1 + distances * (1 + distances / 3)) * np.exp(-distances)
 
 
 def _matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

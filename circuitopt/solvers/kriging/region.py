@@ -10,6 +10,7 @@ the cloud of points, because a region that collapses onto a kink or into the noi
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,17 +32,22 @@ _LEAST_RADIUS_IN_CLOUD = 0.5
 _NUGGETS = (1e-11, 0.1)
 _MOST_ELONGATION = 1e7
 _PATIENCE = 12
-_CANDIDATES = 40
+# How far the candidates for a proposal stray from the model's minimum, in radii.
+_STRAYS = np.geomspace(0.03, 1, 40)[:, None]
 
 
 class Region:
-    """Starts with these half-widths about the centre, and models the points evaluated from row `since` on.
+    """Starts with these half-widths about the centre, and models the `seeds` and all later points.
 
     `hope` is the most that the last proposal might gain. Once `exhausted`, more steps would be wasted.
     """
 
-    def __init__(self, survey: Survey, widths: np.ndarray, since: int, tolerance: float = 1e-10) -> None:
-        self._survey, self._since, self._tolerance = survey, since, tolerance
+    def __init__(
+        self, survey: Survey, widths: np.ndarray, seeds: Sequence[np.ndarray], tolerance: float = 1e-10
+    ) -> None:
+        self._survey, self._tolerance = survey, tolerance
+        self._seeds = np.array(sorted({row for row in map(survey.row, seeds) if row is not None}), dtype=int)
+        self._since = survey.count
         self._metric, self._radius = np.diag(1 / (3 * widths)), 0.5
         self._nugget = 1e-5
         self._capacity = max(min(8 * survey.size + 16, 120), 2 * survey.size + 16)
@@ -65,9 +71,12 @@ class Region:
             survey.points[rows], self._relevant(survey.errors[rows]), self._metric, self._nugget
         )
         point = surrogate_minimum(self._model, survey.norm, ellipsoid)
-        distances = np.geomspace(0.03, 1, _CANDIDATES)[:, None] / math.sqrt(survey.size)
         for _ in range(2):
-            offsets = distances * survey.rng.normal(size=(_CANDIDATES, survey.size)) @ ellipsoid.axes
+            offsets = (
+                _STRAYS
+                * survey.rng.normal(0, survey.size**-0.5, (len(_STRAYS), survey.size))
+                @ ellipsoid.axes
+            )
             point = self._most_hopeful(
                 self._model, np.vstack([point, ellipsoid.within(point + offsets)]), rows
             )
@@ -80,7 +89,7 @@ class Region:
             self._radius *= 1 if gain > -math.inf else _RETREAT
             return
         size = self._survey.size
-        cloud = max(float(np.median(np.linalg.norm(self._model.nodes, axis=1))), 1e-8)
+        cloud = max(math.sqrt(_median((self._model.nodes**2).sum(axis=1))), 1e-8)
         if gain > 0:
             radius = max(
                 self._radius * _SHRINKAGE ** (1 / size), 2 * float(np.linalg.norm(step @ self._metric))
@@ -102,8 +111,9 @@ class Region:
     def _nearest(self, centre: np.ndarray) -> np.ndarray:
         """The rows to model, the centre's first."""
         survey = self._survey
-        distances = (((survey.points[self._since :] - centre) @ self._metric) ** 2).sum(axis=1)
-        rows = self._since + np.argsort(distances)[: self._capacity]
+        rows = np.append(self._seeds, np.arange(self._since, survey.count))
+        distances = (((survey.points[rows] - centre) @ self._metric) ** 2).sum(axis=1)
+        rows = rows[np.argsort(distances)[: self._capacity]]
         own = survey.row(centre)
         return np.append(own, rows[rows != own]) if own is not None else rows
 
@@ -119,11 +129,10 @@ class Region:
         """Steady convergence gains about the spread of the model's values by the time they are renewed."""
         self._bests.append(float(values[0]))
         window = _PATIENCE * (self._survey.size + 1)
-        spread = float(np.median(values - values[0]))
+        spread = _median(values) - values[0]
         if len(self._bests) > window:
-            self.exhausted |= self._bests[-window] - self._bests[-1] <= max(
-                0.1 * spread, 1e-13 * abs(values[0])
-            )
+            gain = self._bests[-window] - self._bests[-1]
+            self.exhausted |= gain <= max(0.1 * spread, 1e-13 * abs(values[0]))
 
     def _most_hopeful(self, model: KrigingModel, candidates: np.ndarray, rows: np.ndarray) -> np.ndarray:
         survey = self._survey
@@ -135,8 +144,12 @@ class Region:
         if survey.failures:
             # The model knows nothing of failed points, so stay nearer to a success than to any of them.
             known = np.vstack([survey.points[rows], *survey.failures[-self._capacity :]])
-            offsets = (candidates @ self._metric)[:, None] - known @ self._metric
-            doomed = (offsets**2).sum(axis=2).argmin(axis=1) >= len(rows)
+            doomed = model.squared_distances(candidates, known).argmin(axis=1) >= len(rows)
             hopes[doomed] += 2 * np.ptp(hopes)
         self.hope = survey.norm(model.errors(survey.points[rows[:1]])[0]) - hopes.min()
         return candidates[hopes.argmin()]
+
+
+def _median(values: np.ndarray) -> float:
+    """The upper one, in a tenth of NumPy's time."""
+    return float(np.sort(values)[len(values) // 2])

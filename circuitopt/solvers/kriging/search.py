@@ -16,6 +16,8 @@ from circuitopt.solvers.survey import Survey, SurveyMethod
 
 _RESCALINGS = 10
 _RESCALING = 5.0
+# A step is too long if the value rises by this many times its size on both sides, or that many on one.
+_STEEP, _WALL = 2.0, 30.0
 _ROUGH_GAIN = 1e-6
 _SHARE_OF_THE_GAP = 0.01
 
@@ -73,10 +75,11 @@ class _Descent:
     def __init__(
         self, survey: Survey, start: np.ndarray, step: float, noise: float, tolerance: float
     ) -> None:
-        self._survey, since = survey, survey.count
+        self._survey = survey
         widths = _first_widths(survey, start, step, noise)
-        self.region = Region(survey, widths, since, tolerance)
-        self.centre = min([start, *_stencil(survey, start, widths)], key=survey.value)
+        points = [start, *_stencil(survey, start, widths)]
+        self.region = Region(survey, widths, points, tolerance)
+        self.centre = min(points, key=survey.value)
         self.value = survey.value(self.centre)
 
     def step(self) -> None:
@@ -104,7 +107,10 @@ def _first_widths(survey: Survey, centre: np.ndarray, step: float, noise: float)
         rises = survey.evaluate(_stencil(survey, centre, widths)).reshape(2, -1) - value
         size = max(abs(value), -rises.min())
         # At a minimum near zero every step looks wild, and shrinking them all would see nothing new.
-        wild = (rises.min(axis=0) > 5 * size) & (attempt < 3) | np.isinf(rises).all(axis=0)
+        steep = (rises.min(axis=0) > _STEEP * size) | (
+            np.where(rises < np.inf, rises, 0).max(axis=0) > _WALL * size
+        )
+        wild = steep & (attempt < 4) | np.isinf(rises).all(axis=0)
         faint = np.abs(rises).max(axis=0) <= 5 * noise
         # A variable may be idle only here, so it gets just one more try unless all the others are idle too.
         faint &= (attempt == 0 or faint.all()) & (widths < widest)

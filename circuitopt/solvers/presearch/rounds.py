@@ -51,6 +51,12 @@ class Rounds:
             else:
                 wasted += _NEW_MINIMUM
 
+    def try_diagonal(self, most_descents: int) -> None:
+        """Descend from the diagonal, which takes no sample, until the survey is content."""
+        for _ in range(most_descents):
+            if not self.survey.content:
+                self._scout(self._on_diagonal(), _STEP)
+
     def confirm(self, most_descents: int) -> None:
         """Descend from the diagonal until two descents agree on the best value."""
         for _ in range(most_descents):
@@ -66,7 +72,7 @@ class Rounds:
             yield
         except Halt as halt:
             settled = local.best.stop is Stop.CONVERGED and self._alike(survey.best_value, local.best.value)
-            short = survey.search.acceptable > -math.inf and not survey.content
+            short = survey.is_design and not survey.content
             if halt.stop is not Stop.BUDGET_SPENT or short or not (settled and self.minima):
                 raise
             survey.notes.append("The budget ran out while it looked for a better minimum.")
@@ -78,13 +84,12 @@ class Rounds:
         """Each with the size of its neighbourhood. Sampling waits until the next start is wanted."""
         survey = self.survey
         many = survey.size > 2
-        if many and survey.boxed.all():
-            yield self._on_diagonal(), _STEP
         self.explorer.sample(self._affordable(samples))
         for _ in range(neighbourhoods):
             if (start := self._best_neighbourhood()) is not None:
                 yield start, min(self._spacing() / 2, _STEP)
         if many and survey.boxed.all():
+            yield self._on_diagonal(), _STEP
             best = survey.best_point
             yield best + survey.rng.uniform(0.5, 1) * (self._on_diagonal() - best), _STEP
         if many and survey.count:
