@@ -105,7 +105,8 @@ def _explained(bench: Workbench, solved: Solved, limits: Limits) -> Limiting:
         )
         if abs(pull) > 1e-3 * limits.influence.max()
     ]
-    influence = dict(zip(names, (limits.influence / (limits.influence.max() or 1)).tolist(), strict=True))
+    strongest = limits.influence.max()
+    influence = dict(zip(names, (limits.influence / strongest).tolist(), strict=True)) if strongest else {}
     return Limiting(goals[0][0].name if goals else Limiting.objective, specs, bounds, influence, no_effect)
 
 

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitopt.errors import InputError
+from circuitopt.errors import InputError, SimulatorError
 from circuitopt.measures import parse_measure
-from circuitopt.models.interface import Model
+from circuitopt.models.circuit import CircuitModel
 from circuitopt.netlist.analysis import Analysis
+from circuitopt.netlist.circuit import GROUND
 from circuitopt.problem.analyses import check_fit
 from circuitopt.studies.simulation.measuring import Question, answer
 
-_LOOP_GAIN_DB = 30
+_LOOP_GAIN_DB = 20
 
 
 class Idea(NamedTuple):
@@ -43,11 +44,11 @@ class Idea(NamedTuple):
         return float(f"{steps * step:.6g}")
 
 
-def ideas(analyses: Mapping[str, Analysis], model: Model) -> list[Idea]:
+def ideas(analyses: Mapping[str, Analysis], model: CircuitModel) -> list[Idea]:
     """Those that each analysis can give, not yet simulated."""
     found: list[Idea] = []
     for name, analysis in analyses.items():
-        for title, text, key in _suited(analysis, model.notable_measures(analysis)):
+        for title, text, key in _suited(analysis, model):
             try:
                 measure = parse_measure(text)
                 check_fit(measure, [], analysis, model)
@@ -60,7 +61,7 @@ def ideas(analyses: Mapping[str, Analysis], model: Model) -> list[Idea]:
     return found
 
 
-def measured(untried: list[Idea], analyses: Mapping[str, Analysis], model: Model) -> list[Idea]:
+def measured(untried: list[Idea], analyses: Mapping[str, Analysis], model: CircuitModel) -> list[Idea]:
     """With their present values, less those that do not exist or mean little for this circuit."""
     questions = [Question(each.name, parse_measure(each.measure), each.analysis) for each in untried]
     answers = answer(questions, analyses, model, [])
@@ -79,10 +80,13 @@ def measured(untried: list[Idea], analyses: Mapping[str, Analysis], model: Model
     return [idea for name, idea in found.items() if name not in unwanted]
 
 
-def _suited(analysis: Analysis, notable: list[str]) -> list[tuple[str, str, str]]:
+def _suited(analysis: Analysis, model: CircuitModel) -> list[tuple[str, str, str]]:
+    notable = model.notable_measures(analysis)
     output = next((text for text in notable if text.startswith("v(")), "")
     if analysis.kind == "ac" and any(text.startswith("s(") for text in notable):
         return [("match", "db(s(1,1))", "max"), ("transmission", "db(s(2,1))", "min")]
+    if analysis.kind == "ac" and (loop := _loop_gain(analysis, model)):
+        output = loop
     return {
         "op": [("output", output, "target")],
         "dc": [("highest output", f"max({output})", "target")],
@@ -99,3 +103,17 @@ def _suited(analysis: Analysis, notable: list[str]) -> list[tuple[str, str, str]
         ],
         "noise": [("noise", "onoise_total", "max")],
     }[analysis.kind]
+
+
+def _loop_gain(analysis: Analysis, model: CircuitModel) -> str:
+    """A lone AC source in series with a wire injects into a loop, whose gain is the ratio of its two ends."""
+    sources = [each for each in model.circuit.elements if each.parameters.get("acmag")]
+    if len(sources) != 1 or sources[0].kind != "V" or GROUND in sources[0].nodes:
+        return ""
+    ratios = ["-v({})/v({})".format(*ends) for ends in (sources[0].nodes, sources[0].nodes[::-1])]
+    questions = [Question(each, parse_measure(f"db({each})"), "ac") for each in ratios]
+    try:
+        gains = answer(questions, {"ac": analysis}, model, []).measures
+    except SimulatorError:
+        return ""
+    return next((each for each in ratios if gains[each][0] > _LOOP_GAIN_DB), "")

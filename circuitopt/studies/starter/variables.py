@@ -13,7 +13,7 @@ from circuitopt.netlist.names import ADDED_MARK
 
 _MOST_ACTIVE, _MOST_LISTED = 30, 60
 _GIVEN_BY_NAME = re.compile(
-    r"(r_?r?(s|src|source|gen|l|load|term)|c_?c?(l|load)|.*(esr|dcr))_?\d?", re.IGNORECASE
+    r"(r_?r?(s|src|source|gen|l|term)|c_?c?l|.*(load|ant|esr|dcr))_?\d?", re.IGNORECASE
 )
 # Parts this large only open or close a loop for the simulator.
 _TEST_FIXTURES = {"R": 1e9, "C": 0.5, "L": 100.0}

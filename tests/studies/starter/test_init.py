@@ -37,3 +37,16 @@ def test_a_problem_file_is_replaced_only_by_force(command, write):
     assert (command("init", netlist).code, mine.read_text()) == (2, "# mine")
     assert command("init", netlist, "--force").code == 0
     assert "target = 5" in mine.read_text()
+
+
+def test_an_injection_source_suggests_the_loop_gain(command, write):
+    netlist = write(
+        "loop.cir", "loop\nG1 out 0 fb 0 1m\nR1 out 0 1meg\nC1 out 0 1n\nVinj fb out ac 1\n.ac dec 20 1 1e7"
+    )
+    assert command("init", netlist).code == 0
+    problem = tomllib.loads(netlist.with_suffix(".toml").read_text(encoding="utf-8"))
+    assert problem["analyses"] == {"ac": "ac dec 20 1 10meg"}
+    assert (problem["specs"][-1]["measure"], problem["specs"][-1]["min"]) == (
+        "phase_margin(-v(out)/v(fb))",
+        89,
+    )
