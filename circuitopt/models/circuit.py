@@ -11,12 +11,13 @@ from pathlib import Path
 
 from circuitopt.errors import InputError, located, suggestion, with_place
 from circuitopt.models.interface import Probe, Request, Simulator
-from circuitopt.models.ngspice.probes import check_analysis, check_probe, ports_of
+from circuitopt.models.ngspice.probes import check_probe
 from circuitopt.netlist import names as settable
 from circuitopt.netlist.analysis import Analysis, parse_analysis
 from circuitopt.netlist.cards import Card
 from circuitopt.netlist.circuit import GROUND, Circuit
 from circuitopt.netlist.files import Files
+from circuitopt.netlist.lookup import check_analysis, ports_of
 from circuitopt.netlist.names import ADDED_MARK, Target
 from circuitopt.netlist.reader import Netlist, read_netlist
 from circuitopt.netlist.variation import derived_parameters

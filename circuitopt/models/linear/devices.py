@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuitopt.dual import value_of, where
-from circuitopt.models.ngspice.probes import impedance_of
 from circuitopt.netlist.circuit import Element, Waveform
+from circuitopt.netlist.lookup import impedance_of
 
 LETTERS = "abcdijkl0"
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from circuitopt.models.interface import Probe, Request
 from circuitopt.models.linear import devices
-from circuitopt.models.ngspice.probes import ports_of, swept_name
 from circuitopt.netlist.circuit import GROUND, Circuit, Element, resolved_element
 from circuitopt.netlist.groups import NodeGroups
+from circuitopt.netlist.lookup import ports_of, swept_name
 from circuitopt.netlist.names import VALUE, locate
 
 _ANALYSES = {"op", "dc", "ac"}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from circuitopt.models.ngspice.probes import swept_name
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import Circuit
+from circuitopt.netlist.lookup import swept_name
 from circuitopt.netlist.names import VALUE, require
 from circuitopt.units import engineering
 

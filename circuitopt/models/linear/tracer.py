@@ -19,9 +19,9 @@ from circuitopt.models.linear.equations import Equations
 from circuitopt.models.linear.network import GROUND_INDEX
 from circuitopt.models.linear.responses import Excitations, Responder, Responses
 from circuitopt.models.linear.sweeps import sweep_of
-from circuitopt.models.ngspice.probes import impedance_of, node_named, ports_of
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import Circuit, resolved
+from circuitopt.netlist.lookup import impedance_of, node_named, ports_of
 from circuitopt.netlist.names import require
 from circuitopt.netlist.variation import Changes, Variation
 

@@ -8,7 +8,6 @@ from typing import Any
 from circuitopt.expressions.tree import readings
 from circuitopt.models.ngspice.bins import Bins
 from circuitopt.models.ngspice.cards import Cards, number, word
-from circuitopt.models.ngspice.probes import impedance_of, ports_of
 from circuitopt.models.ngspice.symbols import Symbols
 from circuitopt.netlist.circuit import (
     GROUND,
@@ -20,6 +19,7 @@ from circuitopt.netlist.circuit import (
     resolved_element,
     resolved_model,
 )
+from circuitopt.netlist.lookup import impedance_of, ports_of
 from circuitopt.netlist.variation import Variation
 
 # The options that change a result. ngspice would make a variable of any other, and some name files.

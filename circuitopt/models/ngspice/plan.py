@@ -11,10 +11,11 @@ from circuitopt.models.ngspice import commands
 from circuitopt.models.ngspice.commands import Run
 from circuitopt.models.ngspice.deck import Deck, has_branch
 from circuitopt.models.ngspice.messages import Job
-from circuitopt.models.ngspice.probes import Needs, check_analysis, node_named, swept_name
+from circuitopt.models.ngspice.probes import Needs
 from circuitopt.models.ngspice.symbols import Symbols
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import GROUND, TEMPERATURE, Circuit
+from circuitopt.netlist.lookup import check_analysis, node_named, swept_name
 from circuitopt.netlist.variation import Variation
 
 

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
-from itertools import islice
-from typing import Any
 
 from circuitopt.errors import InputError, located, suggestion
 from circuitopt.expressions.functions import CONSTANTS, function_for
@@ -15,61 +12,15 @@ from circuitopt.models.ngspice import NOISE_RESULTS
 from circuitopt.models.ngspice.meas import COMPLEX_FUNCTIONS, SWEEP_NAMES, probe_of
 from circuitopt.models.ngspice.meas_syntax import Meas, parse_meas
 from circuitopt.netlist.analysis import Analysis
-from circuitopt.netlist.circuit import GROUND, Circuit, Element, Measurement, resolved
+from circuitopt.netlist.circuit import Circuit, Measurement
+from circuitopt.netlist.lookup import element_named, nearest, node_named, ports_of
 from circuitopt.netlist.names import locate
 
 _QUANTITY = re.compile(r"@(.+)\[([a-z0-9_]+)\]")
-_DEFAULT_IMPEDANCE = 50.0
-_SUGGESTION_CANDIDATES = 5000
 
 
 def check_probe(circuit: Circuit, probe: Probe, analysis: Analysis) -> None:
     Needs(circuit, analysis.kind).add(probe)
-
-
-def check_analysis(circuit: Circuit, analysis: Analysis) -> None:
-    if analysis.kind == "dc":
-        for name in (analysis.source, *(name for name, _ in analysis.held)):
-            swept_name(circuit, name)
-    if analysis.kind == "noise":
-        for node in analysis.output:
-            node_named(circuit, node)
-        sources = [element.name for element in circuit.elements if element.kind in "VI"]
-        if analysis.source.lower() not in map(str.lower, sources):
-            nearest = _nearest(analysis.source, sources)
-            raise InputError(f"The noise input '{analysis.source}' is not a V or I source.{nearest}")
-
-
-def swept_name(circuit: Circuit, name: str) -> str:
-    """The settable name that a `dc` line means. There, as in SPICE, an element wins over a parameter."""
-    for candidate in (f"{name.lower()}.value", name.lower()):
-        if locate(circuit, candidate):
-            return candidate
-    sources = (element.name for element in circuit.elements if element.kind in "VI")
-    nearest = _nearest(name, [*sources, *circuit.parameters])
-    raise InputError(f"There is no source, element or parameter '{name}' to sweep.{nearest}")
-
-
-def node_named(circuit: Circuit, name: str) -> str:
-    if name.lower() in circuit.nodes:
-        return name.lower()
-    if name.lower() in (GROUND, "gnd"):
-        return GROUND
-    raise InputError(f"The netlist has no node '{name}'.{_nearest(name, circuit.nodes)}")
-
-
-def ports_of(circuit: Circuit) -> Mapping[str, Element]:
-    """By their numbers as text, in ascending order."""
-    numbered = [
-        (resolved(element.parameters["portnum"], circuit.numbers), element)
-        for element in circuit.elements
-        if "portnum" in element.parameters
-    ]
-    return {f"{number:g}": port for number, port in sorted(numbered, key=lambda pair: pair[0]) if number > 0}
-
-
-def impedance_of(port: Element) -> Any:
-    return port.parameters.get("z0", _DEFAULT_IMPEDANCE)
 
 
 class Needs:
@@ -106,20 +57,13 @@ class Needs:
         else:
             self._add_scattering(*names)
 
-    def _element(self, name: str) -> Element:
-        elements, position = self._circuit.elements, self._circuit.positions.get(name.lower())
-        if position is None:
-            nearest = _nearest(name, (element.name for element in elements))
-            raise InputError(f"The netlist has no element '{name}'.{nearest}")
-        return elements[position]
-
     def _add_quantity(self, name: str, element: str, keyword: str) -> None:
         if self._kind in ("ac", "noise"):
             raise InputError(f"{name} comes from an op, dc or tran analysis, not from {self._kind}.")
-        self.quantities[name] = self._element(element).name.lower(), keyword
+        self.quantities[name] = element_named(self._circuit, element).name.lower(), keyword
 
     def _add_current(self, name: str) -> None:
-        if self._element(name).kind in "AK":
+        if element_named(self._circuit, name).kind in "AK":
             raise InputError(f"{name} has no single current. Put a 0 V source in the wire, and name that.")
         self.currents[name.lower()] = None
 
@@ -150,7 +94,7 @@ class Needs:
         elif not locate(circuit, name) and not (self._unfinished and name in {*SWEEP_NAMES, *CONSTANTS}):
             known = [*(each.name for each in circuit.measurements), *circuit.parameters, *NOISE_RESULTS]
             hint = f" For the node's voltage write v({name})." if name in circuit.nodes else ""
-            raise InputError(f"There is no parameter or result '{name}'.{hint or _nearest(name, known)}")
+            raise InputError(f"There is no parameter or result '{name}'.{hint or nearest(name, known)}")
 
     def _add_measurement(self, name: str, line: Measurement) -> None:
         if name in self.measurements:
@@ -171,7 +115,3 @@ class Needs:
                     function_for(node)
             self._unfinished.pop()
         self.measurements[name] = meas, line
-
-
-def _nearest(name: str, valid: Iterable[str]) -> str:
-    return suggestion(name, islice(valid, _SUGGESTION_CANDIDATES))

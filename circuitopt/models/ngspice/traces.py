@@ -14,8 +14,8 @@ from circuitopt.models.ngspice.commands import joined
 from circuitopt.models.ngspice.meas import SWEEP_NAMES, Measuring, Results
 from circuitopt.models.ngspice.messages import Outcome, Vectors
 from circuitopt.models.ngspice.plan import Part, Plan, Variant
-from circuitopt.models.ngspice.probes import impedance_of, node_named, ports_of
 from circuitopt.netlist.circuit import GROUND, Element, resolved
+from circuitopt.netlist.lookup import impedance_of, node_named, ports_of
 from circuitopt.netlist.names import locate
 from circuitopt.netlist.variation import Changes
 

@@ -1,0 +1,77 @@
+"""A circuit's nodes, elements, ports and sources, found by the names that users type."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from circuitopt.errors import InputError, suggestion
+from circuitopt.netlist.analysis import Analysis
+from circuitopt.netlist.circuit import GROUND, Circuit, Element, resolved
+from circuitopt.netlist.names import locate
+
+_DEFAULT_IMPEDANCE = 50.0
+_SUGGESTION_CANDIDATES = 5000
+
+
+def node_named(circuit: Circuit, name: str) -> str:
+    if name.lower() in circuit.nodes:
+        return name.lower()
+    if name.lower() in (GROUND, "gnd"):
+        return GROUND
+    raise InputError(f"The netlist has no node '{name}'.{nearest(name, circuit.nodes)}")
+
+
+def element_named(circuit: Circuit, name: str) -> Element:
+    position = circuit.positions.get(name.lower())
+    if position is None:
+        names = (element.name for element in circuit.elements)
+        raise InputError(f"The netlist has no element '{name}'.{nearest(name, names)}")
+    return circuit.elements[position]
+
+
+def swept_name(circuit: Circuit, name: str) -> str:
+    """The settable name that a `dc` line means. There, as in SPICE, an element wins over a parameter."""
+    for candidate in (f"{name.lower()}.value", name.lower()):
+        if locate(circuit, candidate):
+            return candidate
+    hint = nearest(name, [*_source_names(circuit), *circuit.parameters])
+    raise InputError(f"There is no source, element or parameter '{name}' to sweep.{hint}")
+
+
+def check_analysis(circuit: Circuit, analysis: Analysis) -> None:
+    """Raise InputError unless the circuit has everything that the analysis names."""
+    if analysis.kind == "dc":
+        for name in (analysis.source, *(name for name, _ in analysis.held)):
+            swept_name(circuit, name)
+    if analysis.kind == "noise":
+        for node in analysis.output:
+            node_named(circuit, node)
+        sources = _source_names(circuit)
+        if analysis.source.lower() not in map(str.lower, sources):
+            hint = nearest(analysis.source, sources)
+            raise InputError(f"The noise input '{analysis.source}' is not a V or I source.{hint}")
+
+
+def ports_of(circuit: Circuit) -> Mapping[str, Element]:
+    """By their numbers as text, in ascending order."""
+    numbered = [
+        (resolved(element.parameters["portnum"], circuit.numbers), element)
+        for element in circuit.elements
+        if "portnum" in element.parameters
+    ]
+    return {f"{number:g}": port for number, port in sorted(numbered, key=lambda pair: pair[0]) if number > 0}
+
+
+def impedance_of(port: Element) -> Any:
+    return port.parameters.get("z0", _DEFAULT_IMPEDANCE)
+
+
+def nearest(name: str, valid: Iterable[str]) -> str:
+    """`suggestion`, among no more names than can be compared quickly."""
+    return suggestion(name, islice(valid, _SUGGESTION_CANDIDATES))
+
+
+def _source_names(circuit: Circuit) -> list[str]:
+    return [element.name for element in circuit.elements if element.kind in "VI"]
