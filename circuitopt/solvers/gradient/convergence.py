@@ -10,7 +10,8 @@ import numpy as np
 from circuitopt.solvers.gradient.linearisation import Linearisation
 from circuitopt.solvers.gradient.models import Model, Step
 
-_SHORTEST_MOVE = 1e-12
+_SHORTEST_MOVE = 1e-14
+_IDLE_STEPS = 8
 _SWIFT = 0.1
 _VANISHED = 1e-15
 _LEVEL_RADIUS = 0.01
@@ -37,15 +38,19 @@ class Precision:
 
 
 class Convergence:
-    """`first_slope` is the gain per unit length of the first step, beside which later slopes are judged."""
+    """A `patient` descent spends evaluations on getting as close as the noise allows."""
 
-    def __init__(self, here: Linearisation, model: Model, precision: Precision) -> None:
+    def __init__(self, here: Linearisation, model: Model, precision: Precision, patient: bool) -> None:
         self._here = here
+        self._patient = patient
         self._model = model
         self._precision = precision
         self._first_size = np.abs(here.point.errors).max()
+        # The gain per unit length of the first step, beside which later slopes are judged.
         self.first_slope = 0.0
         self._last_gain = 0.0
+        self._mark = math.inf
+        self._idle = 0
 
     @property
     def headroom(self) -> float:
@@ -55,10 +60,28 @@ class Convergence:
 
     def negligible(self, step: Step) -> bool:
         here = self._here
-        if not step.gain > max(self._precision.worthless(self._value), here.uncertainty(step.multipliers)):
+        blur = here.uncertainty(step.multipliers)
+        if self.slack(step):
+            blur *= 0.1 if self._idle < _IDLE_STEPS else math.inf
+        if not step.gain > max(self._precision.worthless(self._value), blur):
             return True
         resolution = _SHORTEST_MOVE * np.maximum(np.abs(here.point.x), 1e-3 * here.scaling.typical)
         return bool((np.abs(step.move * here.scale) <= resolution).all()) or self.vanished()
+
+    def slack(self, step: Step) -> float:
+        """The loss that a step is forgiven. Derivatives over long differences are truer than one noisy
+        comparison, so steps follow them for as long as a few together gain more than the noise."""
+        here = self._here
+        if not (self._patient and here.differences.noisy and here.differences.central):
+            return 0.0
+        return 2 * here.uncertainty(step.multipliers)
+
+    def count(self, step: Step) -> None:
+        """Note a step on fresh derivatives, after it was taken or refused."""
+        if self._value < self._mark - self.slack(step) / 2:
+            self._mark, self._idle = self._value, 0
+        else:
+            self._idle += bool(self.slack(step))
 
     def foregone(self, step: Step, ratio: float) -> bool:
         """Whether gains, as foretold, shrink so fast that the next is not worth a Jacobian by differences."""

@@ -42,7 +42,7 @@ class Descent:
         self.jacobians = 0
         self._thrift = thrift
         self._cycle = Cycle(thrift, here.sampler.asked - here.point.x.size, self.value)
-        self._convergence = Convergence(here, model, precision)
+        self._convergence = Convergence(here, model, precision, patient=thrift.careful)
         self._renewals = 0
         self._retreats = 0
         self._renewed_at = math.inf
@@ -108,11 +108,13 @@ class Descent:
             here.move(trial, bend)
         elif not fresh:
             here.learn(trial, bend)
-        if fresh and self._convergence.foregone(step, ratio):
-            self.stop = Stop.CONVERGED
+        if fresh:
+            self._convergence.count(step)
+            self.stop = Stop.CONVERGED if self._convergence.foregone(step, ratio) else None
 
     def _ratio(self, step: Step, trial: Point) -> float:
-        return (self.value - self.model.value(trial.errors)) / step.gain
+        slack = self._convergence.slack(step)
+        return (self.value - self.model.value(trial.errors) + slack) / (step.gain + slack)
 
     def _corrected(self, step: Step, trial: Point) -> Point:
         """The best of a trial point and its second-order corrections."""

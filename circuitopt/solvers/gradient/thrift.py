@@ -21,7 +21,7 @@ class Thrift:
     fair_share    of the average gain, which a step must promise
     nonlinearity  the share of a step's change in the errors that may have been unforeseen
     careful       whether its steps must be shorter than the last on fresh derivatives, and end inside the
-                  trust region; a careful descent also takes back a step that lands on a plateau
+                  trust region; a careful descent also steps back from plateaus, and is patient with noise
     """
 
     misses: int
