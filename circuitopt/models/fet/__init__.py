@@ -1,0 +1,1 @@
+"""The built-in FET models: their equations, estimates from measurements, and SPICE subcircuits."""

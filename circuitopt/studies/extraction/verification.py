@@ -1,0 +1,167 @@
+"""Monte Carlo verification: do devices drawn from a statistical model respond like the measured ones?
+
+For each response (a point of a curve; an S-parameter's real and imaginary parts are two), the mean, the
+spread and the correlations with the other responses are compared. The instrument's noise, which the model
+rightly leaves out, is added to the simulated responses. It is taken from the fits' errors: the part that
+differs between devices and also between neighbouring points, so that a misfit does not pass for noise.
+
+A mean or spread *agrees* if it is within three standard errors of the measured one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.datafiles.statistical_model import StatisticalModel
+from circuitopt.errors import InputError, suggestion
+from circuitopt.models.interface import Failure
+from circuitopt.runs.evaluator import Evaluator
+from circuitopt.runs.progress import Progress, ProgressCallback
+from circuitopt.studies.extraction.interface import Bench, Coordinates
+
+_STANDARD_ERRORS = 3.0
+_MOST_COMPARED = 400
+AGREEING_SHARE = 0.9
+
+
+class Moments(NamedTuple):
+    """Of each response. `correlation` is with each of at most 400 responses, picked evenly."""
+
+    mean: np.ndarray
+    std: np.ndarray
+    correlation: np.ndarray
+
+    @classmethod
+    def of(cls, responses: np.ndarray) -> Moments:
+        mean, std = responses.mean(axis=0), responses.std(axis=0, ddof=1)
+        std = np.where(std > 1e-12 * np.abs(mean), std, 0)
+        z = np.divide(responses - mean, std, out=np.zeros_like(responses), where=std > 0)
+        return cls(mean, std, z.T @ z[:, :: 1 + len(mean) // (_MOST_COMPARED + 1)] / (len(z) - 1))
+
+
+class Agreement(NamedTuple):
+    """Over some responses: the rms of the means' distance in measured σ, the median ratio of the spreads, the
+    rms difference of the correlations, and the share whose mean and spread both agree."""
+
+    mean_shift: float
+    spread_ratio: float
+    correlation_error: float
+    agreeing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """`devices` measured ones, laid out as `bench`, against `samples` simulated ones; `failed` more were drawn."""
+
+    bench: Bench
+    devices: int
+    samples: int
+    failed: int
+    measured: Moments
+    simulated: Moments
+
+    @property
+    def agrees(self) -> bool:
+        return self.agreement().agreeing >= AGREEING_SHARE
+
+    @property
+    def allowed_shift(self) -> float:
+        """Of a mean, in measured σ. The logarithm of a spread is allowed 1/√2 of it."""
+        return _STANDARD_ERRORS * (1 / self.devices + 1 / self.samples) ** 0.5
+
+    @cached_property
+    def correlation_errors(self) -> np.ndarray:
+        return np.sqrt(np.mean((self.simulated.correlation - self.measured.correlation) ** 2, axis=1))
+
+    def agreement(self, part: slice | np.ndarray = slice(None)) -> Agreement:
+        varies = self.measured.std[part] > 0
+        if not varies.any():
+            return Agreement(np.nan, np.nan, np.nan, 1.0)
+        std = self.measured.std[part][varies]
+        shifts = (self.simulated.mean - self.measured.mean)[part][varies] / std
+        ratios = self.simulated.std[part][varies] / std
+        allowed = self.allowed_shift
+        agreeing = (np.abs(shifts) <= allowed) & (np.abs(np.log(ratios.clip(1e-9))) <= allowed / np.sqrt(2))
+        errors = self.correlation_errors[part][varies]
+        return Agreement(_rms(shifts), float(np.median(ratios)), _rms(errors), float(agreeing.mean()))
+
+    def rows(self) -> tuple[list[str], list[list[str | float]]]:
+        """A header, and a row for each response."""
+        header = ["response", "condition", "at", "measured_mean", "model_mean", "measured_std", "model_std"]
+        places: list[list[str | float]] = [
+            [part.format(curve.quantity.name), curve.condition, point]
+            for curve in self.bench.curves
+            for point in curve.sweep.tolist()
+            for part in (("re({})", "im({})") if curve.is_s_parameter else ("{}",))
+        ]
+        columns = (self.measured.mean, self.simulated.mean, self.measured.std, self.simulated.std)
+        figures = np.column_stack([*columns, self.correlation_errors]).tolist()
+        return [*header, "correlation_error"], [a + b for a, b in zip(places, figures, strict=True)]
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def columns_of(model: StatisticalModel, names: Sequence[str]) -> list[int]:
+    """Where each of the statistical model's parameters stands among `names`."""
+    places = {name.lower(): place for place, name in enumerate(names)}
+    for name in model.names:
+        if name.lower() not in places:
+            raise InputError(
+                f"Its parameter '{name}' is not one of the fitted model's.{suggestion(name, names)}"
+            )
+    return [places[name.lower()] for name in model.names]
+
+
+def draw_devices(
+    model: StatisticalModel,
+    columns: Sequence[int],
+    typical: np.ndarray,
+    bounds: Coordinates,
+    count: int,
+    seed: int,
+) -> np.ndarray:
+    """Parameters that the statistical model lacks are `typical`. None leaves its bounds, unless it is fixed."""
+    devices = np.tile(typical, (count, 1))
+    devices[:, columns] = model.sample(count, seed)
+    return np.where(bounds.fixed, devices, np.clip(devices, bounds.low, bounds.high))
+
+
+def verify(
+    benches: Sequence[Bench],
+    fitted: np.ndarray,
+    drawn: np.ndarray,
+    evaluator: Evaluator,
+    seed: int,
+    progress: ProgressCallback | None,
+) -> Verification | None:
+    """`fitted` has the responses of each bench's fit. None if hardly any drawn device can be simulated."""
+    measured = np.array([bench.measured for bench in benches])
+    simulated = []
+    for done, outcome in enumerate(evaluator.stream(benches[0], drawn), 1):
+        if not isinstance(outcome, Failure):
+            simulated.append(outcome)
+        if progress:
+            progress(Progress("Verifying the statistics", done, len(drawn)))
+    if len(simulated) < max(len(drawn) / 10, 2):
+        return None
+    noise = _noise(benches[0], measured - fitted)
+    noisy = simulated + noise * np.random.default_rng([seed, 1]).standard_normal((len(simulated), len(noise)))
+    failed = len(drawn) - len(simulated)
+    return Verification(benches[0], len(benches), len(noisy), failed, Moments.of(measured), Moments.of(noisy))
+
+
+def _noise(bench: Bench, misses: np.ndarray) -> np.ndarray:
+    noise = misses.std(axis=0, ddof=1)
+    for curve, part in zip(bench.curves, bench.slices, strict=True):
+        along = misses[:, part].reshape(len(misses), len(curve.sweep), -1)
+        if len(curve.sweep) > 1:
+            steps = np.diff(along, axis=1).std(axis=0, ddof=1) / np.sqrt(2)
+            noise[part] = np.minimum(noise[part], np.vstack([steps[:1], steps]).ravel())
+    return noise
