@@ -17,9 +17,10 @@ from circuitopt.netlist.analysis import Analysis, parse_analysis
 from circuitopt.netlist.cards import Card
 from circuitopt.netlist.circuit import GROUND, Circuit
 from circuitopt.netlist.files import Files
-from circuitopt.netlist.lookup import check_analysis, ports_of
+from circuitopt.netlist.lookup import check_analysis, digital_nodes, ports_of
 from circuitopt.netlist.names import ADDED_MARK, Target
 from circuitopt.netlist.reader import Netlist, read_netlist
+from circuitopt.netlist.time_step import safe_time_step
 from circuitopt.netlist.variation import derived_parameters
 from circuitopt.netlist.writing.writer import write_netlist
 
@@ -107,10 +108,10 @@ class CircuitModel:
         if analysis.kind == "noise":
             return [*results, *_NOTABLE_NOISE]
         ports = list(ports_of(circuit))[:_NOTABLE_PORTS] if analysis.kind == "ac" else []
-        scopes = self.netlist.scopes
+        scopes, silent = self.netlist.scopes, {GROUND, *digital_nodes(circuit)}
         nodes = [
             node for node in circuit.nodes
-            if node != GROUND and ADDED_MARK not in node and not _is_inside(node, scopes)
+            if node not in silent and ADDED_MARK not in node and not _is_inside(node, scopes)
         ]  # fmt: skip
         sources = [each.name for each in circuit.elements if each.kind == "V" and analysis.kind == "op"]
         return [
@@ -157,7 +158,8 @@ class CircuitModel:
 
     def _analysis(self, card: Card) -> Analysis:
         top = self.netlist.scopes[""]
-        analysis = parse_analysis(card.text, lambda text: self.circuit.number(top.value(text, card)))
+        step = safe_time_step(self.circuit) if "tran" in card.text.lower() else math.inf
+        analysis = parse_analysis(card.text, lambda text: self.circuit.number(top.value(text, card)), step)
         check_analysis(self.circuit, analysis)
         return analysis
 

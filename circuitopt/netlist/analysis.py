@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _TRAN_FLAGS = {
     "step": "'step' is ignored: the sources run as the netlist gives them.",
 }
 _DEFAULT_TIME_STEPS = 1000
+_MOST_OWN_STEPS = 1_000_000
 _TOKEN = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|\([^()]*\)|[^\s,])+")
 _NOISE_OUTPUT = re.compile(r"v\(\s*([^\s,()]+)\s*(?:[,\s]\s*([^\s,()]+)\s*)?\)", re.IGNORECASE)
 
@@ -132,14 +134,24 @@ class Analysis:
         return replace(self, sweep=finer, extra=()).including(self.extra)
 
 
-def parse_analysis(line: str, evaluate: Evaluate | None = None) -> Analysis:
-    """Read a line, with or without its dot. `evaluate` gives the value of a token such as `{fmax}`."""
+def parse_analysis(line: str, evaluate: Evaluate | None = None, safe_step: float = math.inf) -> Analysis:
+    """Read a line, with or without its dot. `evaluate` gives the value of a token such as `{fmax}`.
+
+    A transient that gives no time step gets none longer than `safe_step`.
+    """
     keyword, *tokens = _TOKEN.findall(re.sub(r"(?<=\s[vV])\s+(?=\()", "", line)) or [""]
     # PSpice's `.tran/op` only asks for more printing.
     keyword = keyword.lower().removeprefix(".").removesuffix("/op")
     if keyword not in _FORMS:
         raise InputError(f"'{line.strip()}' is not an analysis that can be run.{suggestion(keyword, _FORMS)}")
-    readers = {"op": _op, "dc": _dc, "ac": _ac, "sp": _sp, "tran": _tran, "noise": _noise}
+    readers: dict[str, Callable[[Sequence[str], Evaluate], Analysis]] = {
+        "op": _op,
+        "dc": _dc,
+        "ac": _ac,
+        "sp": _sp,
+        "noise": _noise,
+        "tran": partial(_tran, safe_step=safe_step),
+    }
 
     def number(token: str) -> float:
         value = (evaluate or parse_spice_number)(token)
@@ -235,19 +247,20 @@ def _take_dc_sweep(rest: list[str], number: Evaluate) -> tuple[str, Sweep]:
     return source, Sweep.counted(spacing, step, min(start, stop), max(start, stop))
 
 
-def _tran(tokens: Sequence[str], number: Evaluate) -> Analysis:
+def _tran(tokens: Sequence[str], number: Evaluate, safe_step: float) -> Analysis:
     flags = [token.lower() for token in tokens if token.lower() in _TRAN_FLAGS]
     given = [token for token in tokens if token.lower() not in _TRAN_FLAGS]
     if not given:
         raise InputError("A transient needs its stop time.")
     _refuse(given[4:])
-    values = [number(token) for token in given]
+    # HSPICE names the start time.
+    values = [number(re.sub(r"(?i)^start=", "", token)) for token in given]
     step, stop, start, max_step = [*([0.0] if len(values) == 1 else []), *values, 0.0, 0.0][:4]
     if min(values) < 0 or stop <= start:
         raise InputError("No time can be negative, and the stop time comes after the start time.")
     notes = [_TRAN_FLAGS[flag] for flag in flags if _TRAN_FLAGS[flag]]
     if step == 0:
-        step = max_step or (stop - start) / _DEFAULT_TIME_STEPS
+        step = max_step or min((stop - start) / _DEFAULT_TIME_STEPS, max(safe_step, stop / _MOST_OWN_STEPS))
         notes += [] if max_step else [f"The transient gives no time step, so at most {step:g} s is used."]
     if stop / (max_step or step) > limits.SWEEP_POINTS:
         raise InputError(f"That is over the limit of {limits.SWEEP_POINTS:,} time steps. Use a longer step.")

@@ -23,6 +23,15 @@ def node_named(circuit: Circuit, name: str) -> str:
     raise InputError(f"The netlist has no node '{name}'.{nearest(name, circuit.nodes)}")
 
 
+def digital_nodes(circuit: Circuit) -> set[str]:
+    """Those that carry XSPICE's events, and no voltage: pins of logic with no analogue part on them."""
+    logic = {name for name, model in circuit.models.items() if model.kind.startswith("d_")}
+    if not logic:
+        return set()
+    pins = {node for each in circuit.elements if each.model in logic for node in each.nodes}
+    return pins.difference([GROUND], *(each.nodes for each in circuit.elements if each.kind != "A"))
+
+
 def element_named(circuit: Circuit, name: str) -> Element:
     position = circuit.positions.get(name.lower())
     if position is None:

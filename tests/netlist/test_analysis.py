@@ -17,6 +17,7 @@ LINES = {
     ".tran 5m": "tran 5e-06 0.005",
     ".tran 0 5m 0 1u startup": "tran 1e-06 0.005 0 1e-06 uic",
     ".TRAN/OP 1n 1u 0.5u SKIPBP": "tran 1e-09 1e-06 5e-07 uic",
+    ".tran 1n 1u START=0.5u": "tran 1e-09 1e-06 5e-07",
     ".dc temp -40 125 5": "dc temp -40 125 5",
     ".DC LIN V1 5 0 1": "dc V1 5 0 -1",
     ".DC DEC PARAM load 1 100 2": "dc dec load 1 100 2",

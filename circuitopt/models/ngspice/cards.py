@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -12,7 +12,7 @@ from circuitopt.errors import InputError, located
 from circuitopt.expressions.evaluation import evaluate
 from circuitopt.expressions.printing import to_spice
 from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading, rewrite
-from circuitopt.models.ngspice.symbols import Symbols
+from circuitopt.models.ngspice.symbols import Pin, Symbols
 from circuitopt.netlist.circuit import GROUND, SIMULATOR_VARIABLES, Circuit, DeviceModel, Element
 from circuitopt.textfiles import read_bytes
 
@@ -46,17 +46,20 @@ class Cards:
         self._file_names: dict[Path, str] = {}
         self.files: dict[str, bytes] = {}
 
-    def element(self, element: Element, numbers: Mapping[str, Any], first_node: str | None = None) -> str:
-        """`element` holds numbers. `first_node` replaces its first node, to make room for an ammeter."""
-        symbols = self._symbols
+    def element(self, element: Element, numbers: Mapping[str, Any], sensed: Container[Pin]) -> str:
+        """`element` holds numbers. Its `sensed` pins go through ammeters, on further lines."""
+        symbols, name, ammeters = self._symbols, element.name.lower(), []
         with located(element.file or None, element.line or None, element.name):
             if element.kind == "A":
                 fields = [*self._connections(element), symbols.models[element.model or ""]]
             else:
                 fields = [symbols.nodes[node] for node in element.nodes]
-                fields[:1] = [first_node] if first_node else fields[:1]
+                for pin in (Pin(name, place) for place in range(len(fields))):
+                    if pin in sensed:
+                        outer, fields[pin.place] = fields[pin.place], symbols.inner_node(pin)
+                        ammeters.append(f"{symbols.ammeter(pin)} {outer} {fields[pin.place]} dc 0")
                 fields += _source_fields(element) if element.kind in "VI" else self._fields(element, numbers)
-        return " ".join([symbols.elements[element.name.lower()], *fields])
+        return "\n".join([" ".join([symbols.elements[name], *fields]), *ammeters])
 
     def model(self, key: str, model: DeviceModel) -> str:
         with located(model.file or None, model.line or None, f"Model {model.name}"):
@@ -73,7 +76,7 @@ class Cards:
     def sensor(self, name: str) -> str:
         """The voltage source that carries this element's current."""
         element = self._circuit.elements[self._circuit.positions[name]]
-        return self._symbols.elements[name] if element.kind == "V" else self._symbols.ammeter(name)
+        return self._symbols.elements[name] if element.kind == "V" else self._symbols.ammeter(Pin(name))
 
     def _fields(self, element: Element, numbers: Mapping[str, Any]) -> Iterator[str]:
         control: Callable[[str], str] = self._symbols.elements.__getitem__

@@ -8,7 +8,7 @@ from typing import Any
 from circuitopt.expressions.tree import readings
 from circuitopt.models.ngspice.bins import Bins
 from circuitopt.models.ngspice.cards import Cards, number, word
-from circuitopt.models.ngspice.symbols import Symbols
+from circuitopt.models.ngspice.symbols import Pin, Symbols
 from circuitopt.netlist.circuit import (
     GROUND,
     TEMPERATURE,
@@ -34,7 +34,7 @@ _OPTIONS = frozenset({
 
 
 class Deck:
-    """`currents` are the elements whose current is wanted and `saved` the vectors to keep.
+    """`currents` are the pins whose current is wanted and `saved` the vectors to keep.
 
     If a source is `driven`, it has an AC value of 1 and every other source has none.
     """
@@ -43,7 +43,7 @@ class Deck:
         self,
         variation: Variation,
         symbols: Symbols,
-        currents: Collection[str],
+        currents: Collection[Pin],
         saved: Sequence[str],
         driven: str | None,
     ) -> None:
@@ -90,14 +90,7 @@ class Deck:
         if self._driven is not None and element.kind in "VI":
             drive = {"acmag": float(name == self._driven), "acphase": 0.0}
             element = element._replace(parameters={**element.parameters, **drive})
-        if name not in self._sensed:
-            return self._cards.element(element, numbers)
-        inner = self._inner_node(name)
-        ammeter = f"{self._symbols.ammeter(name)} {self._symbols.nodes[element.nodes[0]]} {inner} dc 0"
-        return f"{self._cards.element(element, numbers, inner)}\n{ammeter}"
-
-    def _inner_node(self, element: str) -> str:
-        return f"pin_{self._symbols.elements[element]}"
+        return self._cards.element(element, numbers, self._sensed)
 
     def _model(self, name: str, varied: Mapping[str, DeviceModel]) -> str:
         if name in varied:
@@ -116,16 +109,14 @@ class Deck:
             elif name in _OPTIONS and setting != "random":
                 text = word(setting) if isinstance(setting, str) else number(resolved(setting, numbers))
                 yield f".options {name}={text}"
-        for directive, voltages in (("ic", circuit.initial_conditions), ("nodeset", circuit.nodesets)):
-            for node, voltage in voltages.items():
-                for symbol in self._joined_nodes(node):
-                    yield f".{directive} v({symbol})={number(resolved(voltage, numbers))}"
-
-    def _joined_nodes(self, node: str) -> Iterator[str]:
-        """A node and the pins that ammeters have split off it, which start at the same voltage."""
-        if node != GROUND and node in self._symbols.nodes:
-            yield self._symbols.nodes[node]
-            yield from (self._inner_node(name) for name, pin in self._sensed.items() if pin == node)
+        for directive, voltages in (("nodeset", circuit.nodesets), ("ic", circuit.initial_conditions)):
+            for node in [node for node in voltages if node != GROUND and node in self._symbols.nodes]:
+                voltage = number(resolved(voltages[node], numbers))
+                yield f".{directive} v({self._symbols.nodes[node]})={voltage}"
+                # With `uic` a pin behind an ammeter needs its voltage too. Held by an `.ic`, it would
+                # draw its current from there, and not through the ammeter.
+                for pin in (pin for pin, outer in self._sensed.items() if outer == node):
+                    yield f".nodeset v({self._symbols.inner_node(pin)})={voltage}"
 
 
 def has_branch(element: Element) -> bool:
@@ -135,12 +126,12 @@ def has_branch(element: Element) -> bool:
     return element.kind in "VLEH"
 
 
-def _sensed(circuit: Circuit, currents: Collection[str]) -> dict[str, str]:
-    """The elements that get an ammeter, and the node of the pin that it goes in."""
+def _sensed(circuit: Circuit, currents: Collection[Pin]) -> dict[Pin, str]:
+    """The pins that get an ammeter, and their nodes."""
     elements, positions = circuit.elements, circuit.positions
     controlling = [name for element in elements if element.kind != "K" for name in element.controls]
     for behaviour in filter(None, (element.behaviour for element in elements)):
         controlling += [each.names[0] for each in readings(behaviour.expression) if each.kind == "i"]
-    wanted = [name for name in currents if not has_branch(elements[positions[name]])]
-    wanted += [name for name in controlling if elements[positions[name]].kind != "V"]
-    return {name: elements[positions[name]].nodes[0] for name in wanted}
+    wanted = [pin for pin in currents if not has_branch(elements[positions[pin.element]])]
+    wanted += [Pin(name) for name in controlling if elements[positions[name]].kind != "V"]
+    return {pin: elements[positions[pin.element]].nodes[pin.place] for pin in wanted}

@@ -123,7 +123,12 @@ class Measuring:
         inside = (self._sweep > low) & (self._sweep < high)
         x = np.concatenate([[low], self._sweep[inside], [high]])
         y = np.concatenate([[self._at(signal, low)], signal[inside], [self._at(signal, high)]])
-        return math.nan if np.isnan(y).any() else float(_REDUCTIONS[self._meas.operation](x, y))
+        if np.isnan(y).any():
+            return math.nan
+        if (self._results.kind, self._meas.operation) == ("noise", "integ"):
+            # Densities are per √Hz, so it is their squares that add up.
+            return math.sqrt(np.trapezoid(y * y, x))
+        return float(_REDUCTIONS[self._meas.operation](x, y))
 
 
 _REDUCTIONS: Mapping[str, Callable[[np.ndarray, np.ndarray], Any]] = {

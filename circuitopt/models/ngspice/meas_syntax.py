@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 from circuitopt.errors import InputError
-from circuitopt.expressions.syntax import parse
-from circuitopt.expressions.tree import Call, Expression, Number
+from circuitopt.expressions import syntax
+from circuitopt.expressions.tree import Call, Expression, Number, rewrite
 
-REDUCTIONS = ("avg", "min", "max", "pp", "rms", "integ", "min_at", "max_at")
+PIN_CURRENTS = frozenset({"ic", "ib", "ie", "id", "ig", "is", "ix"})
+_REDUCTIONS = ("avg", "min", "max", "pp", "rms", "integ", "min_at", "max_at")
 _SPELLINGS = {"integral": "integ", "derivative": "deriv", "expr": "param"}
-_OPENERS = frozenset({*REDUCTIONS, *_SPELLINGS, "find", "deriv", "param", "when", "trig"})
+_OPENERS = frozenset({*_REDUCTIONS, *_SPELLINGS, "find", "deriv", "param", "when", "trig"})
 _EDGES = ("rise", "fall", "cross")
 _CLAUSES = frozenset({"when", "at", "trig", "targ", "val", "td", "from", "to", *_EDGES})
 _PIECE = re.compile(r"'[^']*'|\"[^\"]*\"|[\w.$#]+|\S")
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 _EXAMPLE = "such as 'MAX v(out) FROM=1m TO=2m', 'FIND v(out) AT=1m' or 'WHEN v(out)=0.5 RISE=1'"
+_parse = partial(syntax.parse, readings=syntax.READINGS | PIN_CURRENTS)
 
 
 class Crossing(NamedTuple):
@@ -52,6 +55,16 @@ class Meas(NamedTuple):
             parts = part if isinstance(part, Crossing) else (part,)
             yield from (each for each in parts if each is not None and not isinstance(each, str))
 
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Meas:
+        """With every node of every expression passed through `change`."""
+
+        def changed(part: Any) -> Any:
+            if isinstance(part, Crossing):
+                return Crossing._make(map(changed, part))
+            return part if part is None or isinstance(part, str) else rewrite(part, change)
+
+        return Meas._make(map(changed, self))
+
 
 def parse_meas(text: str) -> Meas:
     """Read what follows the result's name."""
@@ -61,15 +74,15 @@ def parse_meas(text: str) -> Meas:
         subject = ""
     else:
         del clauses[0]
-    limits = {keyword: parse(value) for keyword, value in clauses if keyword in ("from", "to")}
+    limits = {keyword: _parse(value) for keyword, value in clauses if keyword in ("from", "to")}
     groups: list[list[tuple[str, str]]] = []
     for keyword, value in (clause for clause in clauses if clause[0] not in limits):
         if not groups or keyword in ("when", "trig", "targ"):
             groups.append([])
         groups[-1].append((keyword, value))
     events = {group[0][0]: group for group in groups}
-    if operation in REDUCTIONS and len(events.get("td", ())) == 1:
-        delay = parse(events.pop("td")[0][1])
+    if operation in _REDUCTIONS and len(events.get("td", ())) == 1:
+        delay = _parse(events.pop("td")[0][1])
         limits["from"] = Call("max", (delay, limits.get("from", delay)))
     allowed = {"param": (), "when": ("when",), "find": ("when", "at"), "deriv": ("when", "at")}
     for keyword in events.keys() - allowed.get(operation, ("trig", "targ")):
@@ -79,7 +92,7 @@ def parse_meas(text: str) -> Meas:
     first = events.get("trig") or events.get("when") or events.get("at")
     return Meas(
         operation,
-        None if operation in ("when", "trig") else parse(subject),
+        None if operation in ("when", "trig") else _parse(subject),
         _event(first) if first else None,
         _event(events["targ"]) if "targ" in events else None,
         limits.get("from"),
@@ -114,7 +127,7 @@ def _clauses(text: str) -> list[tuple[str, str]]:
 def _event(clauses: Sequence[tuple[str, str]]) -> Event:
     given = dict(clauses)
     if "at" in given:
-        return parse(given["at"])
+        return _parse(given["at"])
     signal, *level = _EQUALS.split(clauses[0][1], maxsplit=1)
     level += [given["val"]] if "val" in given else []
     if len(level) != 1:
@@ -122,9 +135,9 @@ def _event(clauses: Sequence[tuple[str, str]]) -> Event:
     edge = next((edge for edge in _EDGES if edge in given), "cross")
     count = given.get(edge)
     return Crossing(
-        parse(signal),
-        parse(level[0]),
+        _parse(signal),
+        _parse(level[0]),
         edge,
-        None if count in ("last", "-1") else parse(count) if count else Number(1.0),
-        parse(given["td"]) if "td" in given else None,
+        None if count in ("last", "-1") else _parse(count) if count else Number(1.0),
+        _parse(given["td"]) if "td" in given else None,
     )

@@ -12,10 +12,11 @@ from circuitopt.models.ngspice.commands import Run
 from circuitopt.models.ngspice.deck import Deck, has_branch
 from circuitopt.models.ngspice.messages import Job
 from circuitopt.models.ngspice.probes import Needs
-from circuitopt.models.ngspice.symbols import Symbols
+from circuitopt.models.ngspice.symbols import Pin, Symbols
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import GROUND, TEMPERATURE, Circuit
 from circuitopt.netlist.lookup import check_analysis, node_named, swept_name
+from circuitopt.netlist.names import VALUE, require
 from circuitopt.netlist.variation import Variation
 
 
@@ -65,10 +66,10 @@ class Plan:
             text = deck.text([*values, *(value for _, value in variant.held)])
             yield variant, Job(text, list(its_commands), dict(deck.files))
 
-    def current(self, element: str) -> str:
-        """The name of the vector that holds an element's current."""
-        own = has_branch(self._circuit.elements[self._circuit.positions[element]])
-        return f"{self.symbols.elements[element] if own else self.symbols.ammeter(element)}#branch"
+    def current(self, pin: Pin) -> str:
+        """The name of the vector that holds the current into a pin."""
+        own = has_branch(self._circuit.elements[self._circuit.positions[pin.element]])
+        return f"{self.symbols.elements[pin.element] if own else self.symbols.ammeter(pin)}#branch"
 
     def quantity(self, element: str, keyword: str) -> str:
         return f"@{self.symbols.elements[element]}[{keyword}]"
@@ -79,7 +80,7 @@ class Plan:
 
     def _deck(self, held: tuple[str, ...], driven: str | None) -> Deck:
         variation = self._varying(held)
-        currents = {name: None for part in self.parts for name in part.needs.currents}
+        currents = {pin: None for part in self.parts for pin in part.needs.currents}
         saved = [name for part in self.parts for sweep in part.sweeps.values() for name in sweep.vectors]
         # A plot with nothing saved in it looks like a failure.
         anything = self._voltages(self._circuit.nodes)[:1]
@@ -134,22 +135,23 @@ class Plan:
     def _dc_runs(self, analysis: Analysis) -> list[tuple[Variant, Run]]:
         held = tuple((swept_name(self._circuit, name), value) for name, value in analysis.held)
         name = swept_name(self._circuit, analysis.source)
-        if symbol := self._sweepable(name):
+        if symbol := self._sweepable(name, analysis):
             return [(Variant(held), run) for run in commands.dc_runs(analysis, symbol)]
         points = analysis.grid().tolist()
         return [(Variant((*held, (name, point))), commands.operating_point(point)) for point in points]
 
-    def _sweepable(self, name: str) -> str | None:
+    def _sweepable(self, name: str, analysis: Analysis) -> str | None:
         """ngspice sweeps a source, a resistor or the temperature. Anything else takes a deck per point."""
         if name == TEMPERATURE:
             following = Variation(self._circuit, [name])
             return None if following.elements or following.models else name
-        position = (
-            self._circuit.positions.get(name.removesuffix(".value")) if name.endswith(".value") else None
-        )
-        if position is None or self._circuit.elements[position].kind not in "VIR":
+        scope, owner, key = require(self._circuit, name)
+        if (scope, key) != ("element", VALUE):
             return None
-        return self.symbols.elements[name.removesuffix(".value")]
+        kind = self._circuit.elements[self._circuit.positions[owner]].kind
+        # Only in a deck does it take a resistance of zero as a small one.
+        sweeps = kind in "VI" or (kind == "R" and analysis.grid().all())
+        return self.symbols.elements[owner] if sweeps else None
 
 
 def _shape(variant: Variant) -> tuple[tuple[str, ...], str | None]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from functools import cached_property
 
 from circuitopt.errors import InputError, located, suggestion
 from circuitopt.expressions.functions import CONSTANTS, function_for
@@ -10,10 +12,12 @@ from circuitopt.expressions.tree import Call, Name, Reading, walk
 from circuitopt.models.interface import Probe
 from circuitopt.models.ngspice import NOISE_RESULTS
 from circuitopt.models.ngspice.meas import COMPLEX_FUNCTIONS, SWEEP_NAMES, probe_of
+from circuitopt.models.ngspice.meas_names import flat_name, in_flat_names
 from circuitopt.models.ngspice.meas_syntax import Meas, parse_meas
+from circuitopt.models.ngspice.symbols import Pin
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.netlist.circuit import Circuit, Measurement
-from circuitopt.netlist.lookup import element_named, nearest, node_named, ports_of
+from circuitopt.netlist.lookup import digital_nodes, element_named, nearest, node_named, ports_of
 from circuitopt.netlist.names import locate
 
 _QUANTITY = re.compile(r"@(.+)\[([a-z0-9_]+)\]")
@@ -33,7 +37,7 @@ class Needs:
     def __init__(self, circuit: Circuit, kind: str) -> None:
         self._circuit, self._kind = circuit, kind
         self.nodes: dict[str, None] = {}
-        self.currents: dict[str, None] = {}
+        self.currents: dict[Pin, None] = {}
         self.quantities: dict[str, tuple[str, str]] = {}
         self.noise: dict[str, None] = {}
         self.columns: dict[str, dict[str, None]] = {}
@@ -51,21 +55,33 @@ class Needs:
         elif self._kind == "noise":
             raise InputError(f"A noise analysis has no {text}. It gives {', '.join(NOISE_RESULTS)}.")
         elif probe.kind == "v":
-            self.nodes |= dict.fromkeys(node_named(self._circuit, name) for name in probe.names)
+            for name in probe.names:
+                self._add_node(name)
         elif probe.kind == "i":
-            self._add_current(probe.names[0])
+            self._add_current(probe.names)
         else:
             self._add_scattering(*names)
+
+    def _add_node(self, name: str) -> None:
+        node = node_named(self._circuit, name)
+        if node in self._digital_nodes:
+            raise InputError(f"Node '{name}' is digital, and has no voltage. Measure it after a dac_bridge.")
+        self.nodes[node] = None
+
+    @cached_property
+    def _digital_nodes(self) -> set[str]:
+        return digital_nodes(self._circuit)
 
     def _add_quantity(self, name: str, element: str, keyword: str) -> None:
         if self._kind in ("ac", "noise"):
             raise InputError(f"{name} comes from an op, dc or tran analysis, not from {self._kind}.")
         self.quantities[name] = element_named(self._circuit, element).name.lower(), keyword
 
-    def _add_current(self, name: str) -> None:
+    def _add_current(self, names: Sequence[str]) -> None:
+        name = names[0]
         if element_named(self._circuit, name).kind in "AK":
             raise InputError(f"{name} has no single current. Put a 0 V source in the wire, and name that.")
-        self.currents[name.lower()] = None
+        self.currents[Pin.named(names)] = None
 
     def _add_scattering(self, receiving: str, driven: str) -> None:
         ports = ports_of(self._circuit)
@@ -83,7 +99,7 @@ class Needs:
         if name in circuit.parameters:
             return
         if quantity := _QUANTITY.fullmatch(name):
-            self._add_quantity(name, quantity[1], quantity[2])
+            self._add_quantity(name, flat_name(quantity[1], circuit.positions), quantity[2])
         elif fitting:
             self._add_measurement(name, fitting[-1])
         elif self._kind == "noise" and name in NOISE_RESULTS:
@@ -103,10 +119,12 @@ class Needs:
             if name in self._unfinished:
                 raise InputError(f"It depends on itself: {' → '.join([*self._unfinished, name])}.")
             self._unfinished.append(name)
-            meas = parse_meas(line.text)
+            meas = parse_meas(line.text).rewritten(lambda node: in_flat_names(node, self._circuit))
             for node in (node for expression in meas.expressions() for node in walk(expression)):
                 if isinstance(node, Name):
                     self._add_name(node.name)
+                elif isinstance(node, Reading) and node.kind == "i" and self._kind != "noise":
+                    self._add_current(node.names)
                 elif isinstance(node, Reading):
                     self.add(probe_of(node, self._kind))
                 elif isinstance(node, Call) and not (

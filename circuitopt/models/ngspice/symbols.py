@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from circuitopt.netlist.circuit import GROUND, Circuit
 
 _SYMBOL = re.compile(r"(?<![a-z0-9])(?:node|model|[a-z])_\d+(?!\d)", re.IGNORECASE)
 _BIN = re.compile(r"(.+)(\.[0-9]+)")
+
+
+class Pin(NamedTuple):
+    """An element in lower case, and a place among its nodes."""
+
+    element: str
+    place: int = 0
+
+    @classmethod
+    def named(cls, names: Sequence[str]) -> Pin:
+        """From the names of a current: an element, and the place if it is not the first."""
+        return cls(names[0].lower(), *map(int, names[1:]))
 
 
 class Symbols:
@@ -30,9 +44,13 @@ class Symbols:
                 self.bins.setdefault(binned[1], []).append(name)
         self._circuit = circuit
 
-    def ammeter(self, element: str) -> str:
-        """The zero-volt source that senses the current into an element's first pin."""
-        return f"vsense_{self.elements[element]}"
+    def ammeter(self, pin: Pin) -> str:
+        """The zero-volt source that senses the current into a pin."""
+        return f"vsense{pin.place}_{self.elements[pin.element]}"
+
+    def inner_node(self, pin: Pin) -> str:
+        """The node between a pin and its ammeter."""
+        return f"pin{pin.place}_{self.elements[pin.element]}"
 
     def translate(self, text: str) -> str:
         """One of ngspice's messages, with the user's names in it."""

@@ -14,6 +14,7 @@ from circuitopt.models.ngspice.commands import joined
 from circuitopt.models.ngspice.meas import SWEEP_NAMES, Measuring, Results
 from circuitopt.models.ngspice.messages import Outcome, Vectors
 from circuitopt.models.ngspice.plan import Part, Plan, Variant
+from circuitopt.models.ngspice.symbols import Pin
 from circuitopt.netlist.circuit import GROUND, Element, resolved
 from circuitopt.netlist.lookup import impedance_of, node_named, ports_of
 from circuitopt.netlist.names import locate
@@ -49,7 +50,7 @@ class Observation:
         if probe.kind == "v":
             return self._voltage([node_named(self._circuit, name) for name in names], None)
         if probe.kind == "i":
-            return self._vectors[None][self._plan.current(names[0])]
+            return self._vectors[None][self._plan.current(Pin.named(names))]
         return self._scattering(*names) if probe.kind == "s" else self._named(names[0])
 
     def _voltage(self, nodes: Sequence[str], driven: str | None) -> np.ndarray:

@@ -120,3 +120,44 @@ def test_a_mangled_line_is_read_or_refused(words):
     except InputError:
         return
     assert meas.subject is not None or meas.first is not None
+
+
+STAGE = """V1 vcc 0 10
+XU1 vcc stage
+.subckt stage p
+R1 p c 1k
+R2 p b 1meg
+Vs p d 0
+Q1 c b 0 npn
+M1 d p 0 0 nmos
+.ends
+.model npn npn bf=100
+.model nmos nmos vto=2 kp=1m
+"""
+
+
+@pytest.mark.parametrize(
+    ("signal", "expected"),
+    [
+        ("Ic(u1:Q1) / Ib(u1:Q1)", 100),
+        ("Ie(xu1:Q1) / Ib(xu1.Q1)", -101),
+        ("Id(u1:M1) - Is(u1:M1) + Ig(u1:M1)", 1e-3 * 8**2),
+        ("(V([vcc]) - V(u1:c)) / I(u1:R1)", 1e3),
+        ("vcc", 10),
+        ("v.xu1.vs#branch", 0.5e-3 * 8**2),
+        ("@m.xu1.m1[gm]", 1e-3 * 8),
+    ],
+)
+def test_each_tools_names_for_pins_and_for_what_is_inside_a_subcircuit(signal, expected):
+    assert simulated(f"{STAGE}.meas op x FIND {signal}", "op", "x")[1] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("signal", "cause"), [("Ig(u1:Q1)", "does not have"), ("Ix(u1:p)", "0 V source")])
+def test_a_pin_that_cannot_be_measured_is_refused(signal, cause):
+    with pytest.raises(InputError, match=cause):
+        simulator_of(f"{STAGE}.meas op x FIND {signal}", "op", "x")
+
+
+def test_the_integral_of_a_noise_density_is_its_rms_value():
+    _, total = simulated(f"{RC}.meas noise x INTEG V(onoise)", "noise v(out) V1 dec 50 0.01 10meg", "x")
+    assert total == pytest.approx(math.sqrt(1.380649e-23 * 300.15 / 1e-6), rel=1e-3)

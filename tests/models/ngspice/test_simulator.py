@@ -272,3 +272,26 @@ def test_a_circuit_without_an_operating_point_gives_the_cause_and_not_the_attemp
 def test_what_cannot_be_observed_is_refused(line, wanted, message):
     with pytest.raises(InputError, match=message):
         simulator_of(RC, parse_analysis(line), wanted)
+
+
+@pytest.mark.parametrize("line", ["tran 1u 2m", "tran 1u 2m uic"])
+def test_sensing_a_current_leaves_initial_conditions_as_they_are(line):
+    time, voltage, current, _ = simulated("C1 a 0 1u\nR1 a 0 1k\n.ic v(a)=5", line, "v(a)", "i(R1)", "i(C1)")
+    assert voltage == pytest.approx(5 * np.exp(-time / 1e-3), rel=1e-4)
+    assert current == pytest.approx(voltage / 1e3, rel=1e-3)
+
+
+def test_a_resistor_may_be_swept_from_zero():
+    assert simulated("V1 a 0 1\nR1 a b 1k\nR2 b 0 1k", "dc R1 0 1k 1k", "v(b)")[1] == pytest.approx(
+        [1, 0.5], 1e-5
+    )
+
+
+def test_a_digital_node_is_not_taken_for_a_voltage(command, write):
+    gates = "A1 [a] [d] adc\nA2 d q inv\nA3 [q] [out] dac"
+    models = ".model adc adc_bridge\n.model inv d_inverter\n.model dac dac_bridge out_low=-3"
+    deck = write("logic.cir", f"logic\nV1 a 0 5\n{gates}\n{models}\n.tran 1n 20n")
+    assert command("simulate", deck, "--json").json["measures"]["v(out)"][-1] == -3
+    refusal = command("simulate", deck, "--measure", "v(q)")
+    assert refusal.code == 2
+    assert "is digital" in refusal.err
