@@ -1,6 +1,7 @@
 """What the journal adds to a run: the same points with an output folder, against without one.
 
-The folder's cost includes making the journal, closing it, and writing the history of a search.
+The folder's cost includes making the journal, closing it, and writing the history of a search. Native
+runs are timed by CPU time, and ngspice, which works in another process, by the clock.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from circuitopt.problem.observations import Observing
 from circuitopt.problem.setup import set_up
 from circuitopt.runs.session import RunSettings, open_run
 
-REPEATS = 3
+REPEATS = 5
 OPAMP = Problem.read(harness.CIRCUITS / "opamp" / "opamp.toml")
 LOWPASS = Problem.read(harness.CIRCUITS / "lowpass" / "lowpass.toml")
 # The quickest simulation there is, and so the hardest case.
@@ -36,8 +37,9 @@ CASES = (
 
 
 def seconds(task: Observing, points: np.ndarray, batch: int | None, journalled: bool) -> float:
+    clock = time.process_time if task.cheap else time.perf_counter
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
+        started = clock()
         with open_run(RunSettings(Path(folder) if journalled else None, jobs=1), "cost", {}, []) as run:
             evaluator = run.evaluator()
             if batch is None:
@@ -47,7 +49,7 @@ def seconds(task: Observing, points: np.ndarray, batch: int | None, journalled: 
                 for start in range(0, len(points), batch):
                     evaluator.evaluate([(task, point) for point in points[start : start + batch]])
         assert (evaluator.spent, evaluator.failed) == (len(points), 0)
-        return time.perf_counter() - started
+        return clock() - started
 
 
 def measure(name: str, problem: Problem, engine: str, count: int, batch: int | None) -> list[object]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from harness import best_time, print_table
 
 import numpy as np
-from ngspice_peer import NativeLowpass, NgspiceLowpass
+from peers.ngspice_lowpass import NativeLowpass, NgspiceLowpass
 
 STEP = 1e-7
 
@@ -33,9 +33,7 @@ def main() -> None:
     ):
         native_time, peer_time = best_time(ours, repeats=500), best_time(theirs, repeats=100)
         rows.append((task, 1e6 * native_time, 1e6 * peer_time, peer_time / native_time))
-    print(
-        f"{len(point)} parts, {len(exact)} frequencies. The Jacobians differ by {gap:.1e} of their size.\n"
-    )
+    print(f"{len(point)} parts, {len(exact)} frequencies. The Jacobians differ by {gap:.1e} of their size.\n")
     print_table(("Task", "Native (µs)", "In-process ngspice (µs)", "Times faster"), rows)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from harness import best_time, print_table
 
 import numpy as np
-from ngspice_peer import NativeLowpass, NgspiceLowpass
+from peers.ngspice_lowpass import NativeLowpass, NgspiceLowpass
 
 BATCH = 500
 TOLERANCE = 0.01

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 from numbers import Integral, Real
 from pathlib import Path
@@ -203,13 +204,17 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def _written(cell: object) -> str:
+    # Asking for `float` first is several times quicker than asking for `Real`.
+    if isinstance(cell, float) or (isinstance(cell, Real) and not isinstance(cell, Integral)):
+        return repr(float(cell)) if math.isfinite(cell) else ""
     if cell is None:
         return ""
-    if isinstance(cell, Real) and not isinstance(cell, Integral):
-        return repr(float(cell)) if math.isfinite(cell) else ""
-    if isinstance(cell, Integral):
-        return str(cell)
-    text = " ".join(str(cell).split())
+    return str(cell) if isinstance(cell, Integral) else _as_text(str(cell))
+
+
+@lru_cache
+def _as_text(text: str) -> str:
+    text = " ".join(text.split())
     if text.startswith((*FORMULA_MARKS, "'")):
         text = "'" + text
     needs_quotes = text.startswith(COMMENT_MARKS) or re.search(r'[,;|"() ]', text)

@@ -18,6 +18,7 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
 from circuitopt.errors import InputError
+from circuitopt.runs.cores import usable_cores
 from circuitopt.runs.interrupts import Alarm
 from circuitopt.runs.workers import Lost, OneThread, Parcel, Receipt, Reply, Unfit, Workers
 
@@ -163,7 +164,7 @@ class Dispatcher:
         if self._pool is None:
             from circuitopt.runs.pool import Pool
 
-            self._pool = Pool(self._jobs or _usable_cores())
+            self._pool = Pool(self._jobs or usable_cores())
         return self._pool
 
     def _spread(self, workers: Workers, calls: Iterator[Call], left: int, alarm: Alarm) -> Iterator[Any]:
@@ -320,10 +321,3 @@ class Dispatcher:
             for ticket in unwanted:
                 del self._running[ticket]
             workers.cancel(unwanted)
-
-
-def _usable_cores() -> int:
-    """Heeds CPU affinity and a container's quota."""
-    from loky import cpu_count
-
-    return cpu_count()

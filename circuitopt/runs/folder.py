@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from circuitopt.errors import InputError
-from circuitopt.runs.journal import Journal, State
+from circuitopt.runs.journal import Journal, State, UnreadableJournal
 from circuitopt.version import __version__
 
 _LONGEST_VALUE_SHOWN = 60
@@ -106,12 +106,19 @@ def open_journal(path: Path, identity: Identity, resume: bool, warnings: list[st
 
 def _settle_earlier(path: Path, identity: Identity, resume: bool, warnings: list[str]) -> bool:
     """Whether to replay the journal at `path`. If not, it has been moved or may be deleted."""
-    with closing(Journal(path)) as earlier:
-        count, state, useful = earlier.count(), earlier.noted("state"), earlier.has_success()
-        # If the simulator never worked, its failures say nothing about the points.
-        if not count or (state == State.FAILED and not useful):
-            return False
-        noted = earlier.noted("identity") or {}
+    try:
+        with closing(Journal(path)) as earlier:
+            count, state, useful = earlier.count(), earlier.noted("state"), earlier.has_success()
+            noted = earlier.noted("identity") or {}
+    except UnreadableJournal:
+        if resume:
+            raise
+        kept = _set_aside(path, "unreadable")
+        warnings.append(f"An earlier journal that is damaged or of another format was kept as {kept}.")
+        return False
+    # If the simulator never worked, its failures say nothing about the points.
+    if not count or (state == State.FAILED and not useful):
+        return False
     changes = identity.changes_since(Identity(noted.get("settings", {}), noted.get("files", {})))
     if resume and changes:
         remedy = "Undo that, or leave out --resume to start again."
@@ -124,10 +131,15 @@ def _settle_earlier(path: Path, identity: Identity, resume: bool, warnings: list
             "--resume. To start again, delete this file or choose another folder with --out.",
             path,
         )
-    names = (path.with_suffix(f".unfinished-{number}.sqlite") for number in itertools.count(1))
+    kept = _set_aside(path, "unfinished")
+    warnings.append(f"The journal of an earlier, unfinished run ({count:,} simulations) was kept as {kept}.")
+    return False
+
+
+def _set_aside(path: Path, why: str) -> Path:
+    names = (path.with_suffix(f".{why}-{number}.sqlite") for number in itertools.count(1))
     kept = path.rename(next(name for name in names if not name.exists()))
     # On a full disk, closing the journal leaves its last rows in the write-ahead log.
     if (log := Path(f"{path}-wal")).exists():
         log.rename(f"{kept}-wal")
-    warnings.append(f"The journal of an earlier, unfinished run ({count:,} simulations) was kept as {kept}.")
-    return False
+    return kept

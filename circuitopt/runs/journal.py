@@ -36,6 +36,8 @@ _DOUBLE = np.dtype("<f8")
 _BUFFERED_BYTES = 2**19
 _BUFFERED_SECONDS = 0.5
 _SCHEMA = f"""
+    PRAGMA page_size = 16384;
+    PRAGMA journal_mode = WAL;
     BEGIN;
     PRAGMA application_id = {_APPLICATION};
     PRAGMA user_version = {FORMAT};
@@ -46,6 +48,10 @@ _SCHEMA = f"""
     COMMIT;
 """
 _INSERT = "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)"
+
+
+class UnreadableJournal(InputError):
+    """It is damaged, or of a format that this version does not know."""
 
 
 class _Block(NamedTuple):
@@ -59,9 +65,14 @@ class _Block(NamedTuple):
 
     @classmethod
     def pack(cls, task: str, points: np.ndarray, outcomes: Sequence[np.ndarray | Failure]) -> _Block:
-        lengths = [-1 if isinstance(each, Failure) else len(each) for each in outcomes]
-        vectors = [each for each in outcomes if not isinstance(each, Failure)]
-        causes = [each.cause for each in outcomes if isinstance(each, Failure)] if -1 in lengths else []
+        vectors: Sequence[Any] = outcomes
+        causes = []
+        try:
+            lengths = list(map(len, vectors))
+        except TypeError:  # A failure has no length. Most blocks have none, and are spared looking for one.
+            lengths = [-1 if isinstance(each, Failure) else len(each) for each in outcomes]
+            vectors = [each for each in outcomes if not isinstance(each, Failure)]
+            causes = [each.cause for each in outcomes if isinstance(each, Failure)]
         parts = (
             points.astype(_DOUBLE, copy=False).tobytes(),
             struct.pack(f"<{len(lengths)}i", *lengths),
@@ -130,13 +141,13 @@ class Journal:
         ).fetchone()
         if not tables:
             # There is nothing to lose yet, so short runs are spared the wait for the disk.
-            self._database.executescript(f"PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; {_SCHEMA}")
+            self._database.executescript(f"PRAGMA synchronous = OFF; {_SCHEMA}")
         elif application != _APPLICATION:
             raise self._damaged("it is some other database")
         elif version > FORMAT:
-            raise InputError(
+            raise UnreadableJournal(
                 f"The journal has format {version}, from a newer circuitopt; this one reads format {FORMAT}. "
-                "Upgrade circuitopt, or choose another folder with --out.",
+                "Upgrade circuitopt, or leave out --resume to start again.",
                 self.path,
             )
         # A commit survives a kill at once. A power cut may lose the last few, but damages nothing.
@@ -243,6 +254,6 @@ class Journal:
                 ) from None
             raise self._damaged(str(error)) from None
 
-    def _damaged(self, cause: str) -> InputError:
-        remedy = "Delete it to start again, or choose another folder with --out."
-        return InputError(f"The journal is damaged: {cause}. {remedy}", self.path)
+    def _damaged(self, cause: str) -> UnreadableJournal:
+        remedy = "Leave out --resume to start again."
+        return UnreadableJournal(f"The journal is damaged: {cause}. {remedy}", self.path)

@@ -1,6 +1,6 @@
 """Worker processes on this machine.
 
-An executor from the standard library or loky gives up all its workers when one dies, and with them
+An executor from the standard library gives up all its workers when one dies, and with them
 simulations that may have run for an hour. Here each worker has a connection of its own, so a death
 costs one order and is blamed on the right one. A worker is a fresh interpreter that never imports the
 user's main module, and it ends when its connection closes, even if its parent was killed.
@@ -23,11 +23,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 
+from circuitopt.runs.cores import CORES_SETTING
 from circuitopt.runs.workers import Lost, OneThread, Parcel, Receipt, Unfit, fulfil
 
 _SECONDS_TO_TIDY_UP = 2.0
 _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; from circuitopt.runs.pool import serve; serve()"
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT")
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", CORES_SETTING)
 
 
 class _Worker:

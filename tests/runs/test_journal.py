@@ -130,13 +130,19 @@ def altered(statement):
         (lambda path: os.truncate(path, 5000), "damaged"),
     ],
 )
-def test_a_newer_or_damaged_journal_is_refused_and_kept(damage, message):
+def test_a_newer_or_damaged_journal_is_not_resumed_and_blocks_no_new_run(damage, message):
     study(1, 2)
     damage(JOURNAL)
     with pytest.raises(InputError, match=message) as caught:
         study(1, 2, resume=True)
     assert caught.value.file == str(JOURNAL)
-    assert JOURNAL.exists()
+    content = JOURNAL.read_bytes()
+    run, _, outcomes = study(3)
+    assert outcomes == [[9]]
+    # A wrong checksum shows only in a replay, and a finished run's journal is simply replaced.
+    if message != "checksum":
+        assert "unreadable-1.sqlite" in run.warnings[0]
+        assert JOURNAL.with_suffix(".unreadable-1.sqlite").read_bytes() == content
 
 
 def test_a_full_disk_is_a_clear_error_and_the_journal_resumes():
