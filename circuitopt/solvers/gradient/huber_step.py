@@ -7,6 +7,9 @@ problem is convex and piecewise quadratic. Newton steps with the matrix JᵀDJ +
 inside the zone, each followed by an exact line search, end after finitely many steps (Ekblom and Madsen).
 Bounds are our addition, by an active set: a variable that meets one is held there until the minimum over the
 others is reached. The trust-region form finds the λ that gives ‖h‖ = δ by Newton's method on 1/‖h(λ)‖.
+
+Where many steep rows must enter the zone, Newton steps bring in about one each. So if the first few have not
+finished, the next ones let the rows outside pull too, with the weights of reweighted least squares fading out.
 """
 
 from __future__ import annotations
@@ -20,7 +23,9 @@ from circuitopt.solvers.norms import Norm
 
 Zone = tuple[float, float] | tuple[np.ndarray, np.ndarray]
 
-_RADIUS_SLACK = 0.1
+# The share of the radius by which a step's length may differ from it.
+_SLACK = 0.1
+_PLAIN_STEPS, _WEIGHTED_STEPS = 6, 12
 # Damping that costs this share of the gain, or less, counts as none.
 _NO_DAMPING = 1e-8
 
@@ -32,13 +37,17 @@ def zone_of(norm: Norm) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class HuberProblem:
-    """`errors` (m,), `jacobian` (m, n), and bounds (n,) on the step with lower ≤ 0 ≤ upper."""
+    """`errors` (m,), `jacobian` (m, n), and bounds (n,) on the step with lower ≤ 0 ≤ upper.
+
+    With some `roughness`, Newton steps end once one gains less than that share of the whole.
+    """
 
     errors: np.ndarray
     jacobian: np.ndarray
     zone: Zone
     lower: np.ndarray
     upper: np.ndarray
+    roughness: float = 0.0
 
     def slopes(self, residuals: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(residuals, self.zone[0]), self.zone[1])
@@ -54,7 +63,7 @@ class HuberProblem:
         return self._newton(damping, np.zeros(self.lower.size) if start is None else start)[0]
 
     def within(self, radius: float, damping: float = 0.0) -> tuple[np.ndarray, float]:
-        """The minimiser within `radius` (±10%), and its damping, which is 0 if the radius does not bind.
+        """The minimiser within about `radius`, and its damping, which is 0 if the radius does not bind.
 
         `damping` is a guess, such as the answer to the previous problem.
         """
@@ -68,7 +77,7 @@ class HuberProblem:
         for _ in range(40):
             step, matrix, free = self._newton(damping, step)
             length = math.sqrt(step @ step)
-            if abs(length - radius) <= _RADIUS_SLACK * radius:
+            if abs(length - radius) <= _SLACK * radius:
                 return step, damping
             if length > radius:
                 low = damping
@@ -90,16 +99,23 @@ class HuberProblem:
         slopes = self.slopes(residuals)
         gradient = slopes @ self.jacobian + damping * step
         free = ~self._pressed(step, gradient)
-        for _ in range(50 + 4 * step.size):
+        gained = max(self.gain(step) - damping * (step @ step) / 2, 0.0) if self.roughness else 0.0
+        for count in range(50 + 4 * step.size):
             inside, over = slopes == residuals, free
-            matrix = self._matrix(inside, free, damping)
+            fading = 0.4 ** (count - _PLAIN_STEPS) if 0 <= count - _PLAIN_STEPS < _WEIGHTED_STEPS else 0.0
+            matrix = self._matrix(residuals, slopes, fading, free, damping)
             direction = np.zeros(step.size)
             direction[free] = np.linalg.solve(matrix, -gradient[free])
-            step, blocked, settled = self._advance(step, direction, residuals, gradient, damping, inside)
+            before = step
+            step, blocked, settled = self._advance(
+                step, direction, residuals, gradient, damping, None if fading else inside
+            )
+            gain = gradient @ (before - step) / 2
+            gained += gain
+            if (settled and free.all()) or (blocked is None and 0 < gain < self.roughness * gained):
+                break
             residuals = self.errors + self.jacobian @ step
             slopes = self.slopes(residuals)
-            if settled and free.all():
-                break
             gradient = slopes @ self.jacobian + damping * step
             if blocked is not None:
                 free = free & ~blocked
@@ -110,11 +126,22 @@ class HuberProblem:
                 free = free | released
         return step, matrix, over
 
+    def _same_piece(self, residuals: np.ndarray, change: np.ndarray, inside: np.ndarray) -> bool:
+        after = residuals + change
+        return bool((self.slopes(after) == np.where(inside, after, self.slopes(residuals))).all())
+
     def _pressed(self, step: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         return np.where(gradient > 0, step <= self.lower, step >= self.upper)
 
-    def _matrix(self, inside: np.ndarray, free: np.ndarray, damping: float) -> np.ndarray:
-        rows = self.jacobian[inside] if free.all() else self.jacobian[inside][:, free]
+    def _matrix(
+        self, residuals: np.ndarray, slopes: np.ndarray, fading: float, free: np.ndarray, damping: float
+    ) -> np.ndarray:
+        inside = slopes == residuals
+        rows = self.jacobian[inside]
+        if fading:
+            weights = np.sqrt(fading * slopes[~inside] / residuals[~inside])
+            rows = np.vstack((rows, self.jacobian[~inside] * weights[:, None]))
+        rows = rows if free.all() else rows[:, free]
         matrix = rows.T @ rows
         diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
         # The relative term keeps the matrix regular where the damping is lost in its rounding.
@@ -128,16 +155,15 @@ class HuberProblem:
         residuals: np.ndarray,
         gradient: np.ndarray,
         damping: float,
-        inside: np.ndarray,
+        inside: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray | None, bool]:
         """The best step along `direction`, the variables that a bound stopped, and whether that is the
-        minimum over the free ones."""
+        minimum over the free ones. `inside` marks the rows of the Newton matrix, if it was the true one."""
         slope = gradient @ direction
         if not slope < 0:
             return step, None, True
         change, full = self.jacobian @ direction, step + direction
-        expected = np.where(inside, residuals + change, self.slopes(residuals))
-        if (self.slopes(residuals + change) == expected).all():
+        if inside is not None and self._same_piece(residuals, change, inside):
             length, settled = 1.0, True
         else:
             stiffness = damping * (direction @ direction)

@@ -68,20 +68,25 @@ class SmoothModel:
     """Huber or ℓ2. In the `damped` form the radius stands for the reciprocal of the damping.
 
     `margin` is added to every error, so that a one-sided norm aims that far past the limits.
+    `roughness` trades the exactness of a step for time: see `HuberProblem`.
     """
 
-    def __init__(self, norm: Norm, damped: bool = False) -> None:
+    def __init__(self, norm: Norm, damped: bool = False, roughness: float = 0.0) -> None:
         self.norm = norm
+        self._roughness = roughness
         self.zone = zone_of(norm)
-        self.margin: float | np.ndarray = 0.0
+        self.margin = 0.0
         self._damped = damped
+        # The last damping or, in the damped form, the damping at a radius of one.
         self._damping = 0.0
 
     def value(self, errors: np.ndarray) -> float:
         return self.norm(errors + self.margin)
 
     def problem(self, here: Linearisation, errors: np.ndarray) -> HuberProblem:
-        return HuberProblem(errors + self.margin, here.jacobian * here.scale, self.zone, *here.room())
+        return HuberProblem(
+            errors + self.margin, here.jacobian * here.scale, self.zone, *here.room(), self._roughness
+        )
 
     def propose(self, here: Linearisation, errors: np.ndarray, radius: float) -> Step:
         problem = self.problem(here, errors)
@@ -92,8 +97,9 @@ class SmoothModel:
         if self._damped:
             move, length, limited = self._damped_move(problem, radius)
         else:
-            move, self._damping = problem.within(radius, self._damping)
-            length, limited = math.sqrt(move @ move), self._damping > 0
+            move, damping = problem.within(radius, self._damping)
+            length, limited = math.sqrt(move @ move), damping > 0
+            self._damping = damping
         multipliers = linear.slopes(linear.errors + linear.jacobian @ move)
         return Step(move, problem.gain(move), multipliers, length, limited)
 

@@ -29,6 +29,8 @@ _HUBER_RADIUS = 2.0
 _MINIMAX_RADIUS = 0.3
 # Huber hands over when a Jacobian gains less than this share of its value.
 _HUBER_PRECISION = Precision(tolerance=1e-3, crawl=0.02, renewals=0)
+# Where derivatives are exact, simulations are quick, and solving each step to the end would cost more.
+_ROUGHNESS = 0.02
 # A basin is hopeless if, at the present pace, the specs are more Jacobians away than about this.
 _HORIZON = 100
 
@@ -61,7 +63,9 @@ class LocalRecipe:
 
 def _lower_violations(run: Run) -> None:
     acceptable, margin = run.search.acceptable, _MARGIN
-    model = SmoothModel(Norm("huber", _THRESHOLD, one_sided=True))
+    model = SmoothModel(
+        Norm("huber", _THRESHOLD, one_sided=True), roughness=_ROUGHNESS if run.here.exact else 0.0
+    )
     model.margin = margin - acceptable
     descent = run.descent(model, _HUBER_PRECISION, _HUBER_RADIUS)
     pace = Pace(descent, 3)
@@ -77,7 +81,7 @@ def _lower_worst(run: Run, precision: Precision) -> Stop:
     size = run.here.point.x.size
     descent = run.descent(KinkedModel(PLAIN_OBJECTIVE), precision, _MINIMAX_RADIUS)
     # Curvature takes longer to learn in more variables, and progress is slow until it is.
-    pace, horizon = Pace(descent, 4 + size // 5), _HORIZON + 5 * size
+    pace, horizon = Pace(descent, (4 if run.here.exact else 2) + size // 5), _HORIZON + 5 * size
     for _ in descent:
         hopeless = (descent.value - run.search.acceptable) / horizon
         if pace.gain() < max(precision.crawling(descent.value), hopeless):

@@ -53,13 +53,16 @@ class Run:
         self._descents: list[Descent] = []
 
     def precision(self, tolerance: float | None) -> Precision:
+        """The given tolerance, or the one that suits the search."""
         is_worst_error = self.is_design and self.search.norm.kind == "minimax"
-        unit = 1.0 if is_worst_error else 0.0
+        unit, size = (1.0 if is_worst_error else 0.0), self.here.point.x.size
         if tolerance or not self.is_design:
             return Precision(tolerance or _FULL_TOLERANCE, tolerance or _FULL_TOLERANCE, unit)
-        tolerance, crawl = (1e-8, 3e-6 * self.here.point.x.size) if self.here.exact else (1e-4, 3e-4)
-        # A sum of violations only prepares for minimax, so it is not worth a long crawl.
-        return Precision(tolerance, crawl if is_worst_error else 5e-3, unit)
+        # The more a Jacobian costs, the more it must gain; and more still for a sum of violations, which
+        # mostly prepares for minimax.
+        if self.here.exact:
+            return Precision(1e-8, 3e-6 * size if is_worst_error else min(1e-4 * size, 5e-3), unit)
+        return Precision(1e-4, 3e-4 if is_worst_error else 2e-3, unit)
 
     def descent(self, model: Model, precision: Precision, radius: float) -> Descent:
         boxed = self.is_design and self.here.scaling.is_fixed

@@ -17,6 +17,7 @@ from circuitopt.solvers.norms import Norm
 
 FORMS = ("trust-region", "damped")
 _WINDOW = 10
+_BOTTOMLESS = -1e100
 
 
 def check_positive(name: str, value: object) -> None:
@@ -76,6 +77,9 @@ class NormSolver:
         for _ in descent:
             if pace.gain() < precision.crawling(descent.value):
                 return Stop.CONVERGED
+            if descent.value < _BOTTOMLESS:
+                run.notes.append("The value falls without limit; a bound may be missing.")
+                return Stop.STALLED
             if descent.trials >= limit:
                 run.notes.append(f"The limit of {limit} iterations was reached.")
                 break
