@@ -58,7 +58,8 @@ class LocalStrategy:
             return self._constrained(start)
         if self._is_plain:
             self._measure_noise(start)
-        if self._is_noisy:
+        # A design's long differences often meet its specs in spite of noise, and for far less.
+        if self._is_noisy and not self.survey.is_design:
             return self._filtered(start, step)
         self._say("It took gradient steps.")
         failures = len(self.survey.failures)
@@ -120,7 +121,8 @@ class LocalStrategy:
         if self._small and (stalled or self._is_plain):
             self._say("It looked past kinks and ripples with a kriging model.")
             checked = self._explored(KrigingSearch(step, self._tolerance), found.point)
-            return self._polish(checked) if self._is_plain and checked.value < found.value else checked
+            moved = stalled or checked.value < found.value
+            return self._polish(checked) if self._is_plain and moved else checked
         return found
 
     def _polish(self, found: Minimum) -> Minimum:

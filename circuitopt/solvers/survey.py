@@ -16,6 +16,10 @@ import numpy as np
 from circuitopt.solvers.constraints import ConstrainedSearch, Polyhedron
 from circuitopt.solvers.interface import Halt, Method, Outcome, Search, Stop
 
+_BOTTOMLESS = -1e200
+# A method is idle if in the time of this many gradients it has made only this share of its gain.
+_IDLE_GRADIENTS, _IDLE_GAIN = 10, 1e-4
+
 
 class Survey:
     """`points`, `errors` and `values` hold the points that succeeded, oldest first."""
@@ -110,6 +114,9 @@ class Survey:
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
         """The norm at each row, as one batch; infinite where it failed. Raises `Halt` if the budget ends."""
+        if self.best_value < _BOTTOMLESS:
+            self.notes.append("The function seems to fall without end: check its sign, or give bounds.")
+            raise Halt(Stop.STALLED)
         rows = self._look_up(self.unscaled(points))
         if len(rows) < len(points):
             self._look_up(self.unscaled(points[len(rows) :]))
@@ -138,9 +145,16 @@ class Survey:
         return _key(self.unscaled(point)) not in self._rows
 
     def hand_to(self, method: Method, start: np.ndarray, allowance: float = math.inf) -> Outcome:
-        """Run another method from `start`, and remember its points. Past its allowance, it has stalled."""
+        """Run another method from `start`, and remember its points.
+
+        A method with an allowance has stalled once it has spent that, or has all but ceased to gain.
+        """
         outcome = method.run(
-            replace(self.search, source=_Recorded(self, self.spent + allowance), start=self.unscaled(start))
+            replace(
+                self.search,
+                source=_Recorded(self, self.count, self.spent + allowance),
+                start=self.unscaled(start),
+            )
         )
         if outcome.value <= self.best_value:
             self._best_details = outcome.details
@@ -206,6 +220,7 @@ class _Recorded:
     """The survey's source, in the caller's coordinates, as another method sees it."""
 
     survey: Survey
+    since: int
     limit: float
 
     @property
@@ -217,13 +232,20 @@ class _Recorded:
         return self.survey.remaining
 
     def errors(self, points: np.ndarray) -> list[np.ndarray | None]:
-        if self.survey.spent >= self.limit:
+        if self.limit < math.inf and (self.survey.spent >= self.limit or self._is_idle()):
             raise Halt(Stop.STALLED)
         rows = self.survey._look_up(points)
         return [None if row is None else self.survey.errors[row].copy() for row in rows]
 
     def jacobian(self, point: np.ndarray) -> np.ndarray | None:
         return self.survey.search.source.jacobian(point)
+
+    def _is_idle(self) -> bool:
+        values, window = self.survey.values[self.since :], _IDLE_GRADIENTS * (self.survey.size + 1)
+        if len(values) <= window:
+            return False
+        earlier, best = values[:-window].min(), values.min()
+        return earlier - best <= _IDLE_GAIN * min(values[0] - best, abs(best))
 
 
 class SurveyMethod:
@@ -233,7 +255,9 @@ class SurveyMethod:
         survey = Survey(search)
         try:
             if survey.size:
-                return survey.outcome(self.explore(survey, survey.start))
+                # Values near the limits of floating point may overflow a model; its step then fails.
+                with np.errstate(over="ignore", invalid="ignore"):
+                    return survey.outcome(self.explore(survey, survey.start))
             survey.value(survey.start)
             return survey.outcome(Stop.CONVERGED)
         except Halt as halt:

@@ -78,6 +78,20 @@ def test_nothing_to_move_and_nothing_to_gain(name):
     assert co.minimize(lambda x: 7, [0.5], [(0, 1)], name, 60).fun == 7
 
 
+@pytest.mark.parametrize("name", ["auto", "hooke-jeeves", "gps", "kriging"])
+def test_a_function_without_a_minimum_is_never_a_success(name):
+    result = co.minimize(lambda x: -np.exp(x[0]), [1], method=name, budget=400)
+    assert not result.success
+    assert "fall without end" in result.message
+
+
+def test_a_huge_penalty_does_not_swamp_the_model():
+    result = co.minimize(
+        lambda x: 1e30 if x[0] < 0.5 else np.sum((x - 0.3) ** 2), [1, 1], BOX, "kriging", 150
+    )
+    assert result.fun < 0.042
+
+
 def test_every_method_has_public_options():
     assert {kind.__name__ for kind in METHODS.values()} == set(methods.__all__)
 

@@ -32,6 +32,7 @@ _LEAST_RADIUS_IN_CLOUD = 0.5
 _NUGGETS = (1e-11, 0.1)
 _MOST_ELONGATION = 1e7
 _PATIENCE = 12
+_CLIFF = 1e6
 # How far the candidates for a proposal stray from the model's minimum, in radii.
 _STRAYS = np.geomspace(0.03, 1, 40)[:, None]
 
@@ -62,7 +63,8 @@ class Region:
         from circuitopt.solvers.kriging.model import KrigingModel
 
         survey = self._survey
-        rows = self._nearest(centre)
+        rows, cliffs = self._without_cliffs(self._nearest(centre))
+        shunned = np.vstack([survey.points[cliffs], *survey.failures[-self._capacity :]])
         self._watch_progress(survey.values[rows])
         ellipsoid = Ellipsoid(centre, self._metric / self._radius, survey.lower, survey.upper)
         if len(rows) < survey.size + 2:
@@ -77,9 +79,8 @@ class Region:
                 * survey.rng.normal(0, survey.size**-0.5, (len(_STRAYS), survey.size))
                 @ ellipsoid.axes
             )
-            point = self._most_hopeful(
-                self._model, np.vstack([point, ellipsoid.within(point + offsets)]), rows
-            )
+            candidates = np.vstack([point, ellipsoid.within(point + offsets)])
+            point = self._most_hopeful(self._model, candidates, survey.points[rows], shunned)
         self.exhausted |= np.abs(ellipsoid.axes).max() < self._tolerance * (1 + np.abs(centre).max())
         return point
 
@@ -117,6 +118,15 @@ class Region:
         own = survey.row(centre)
         return np.append(own, rows[rows != own]) if own is not None else rows
 
+    def _without_cliffs(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Set apart values such as 1e30, which are somebody's way of saying that a point failed."""
+        rises = self._survey.values[rows] - self._survey.values[rows[0]]
+        usual = np.sort(rises)[len(rows) // 4]
+        cliff = (
+            rises > _CLIFF * max(usual, abs(self._survey.values[rows[0]])) if usual > 0 else rises == np.inf
+        )
+        return rows[~cliff], rows[cliff]
+
     def _relevant(self, errors: np.ndarray) -> np.ndarray:
         """Without those that a one-sided norm is far from noticing, so that they do not shape the metric."""
         norm = self._survey.norm
@@ -134,19 +144,21 @@ class Region:
             gain = self._bests[-window] - self._bests[-1]
             self.exhausted |= gain <= max(0.1 * spread, 1e-13 * abs(values[0]))
 
-    def _most_hopeful(self, model: KrigingModel, candidates: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _most_hopeful(
+        self, model: KrigingModel, candidates: np.ndarray, modelled: np.ndarray, shunned: np.ndarray
+    ) -> np.ndarray:
         survey = self._survey
         errors, deviations = model.errors_and_deviations(candidates)
         if survey.norm.one_sided:
             hopes = survey.norm.each(errors - _HOPE * deviations)
         else:
             hopes = survey.norm.each(np.maximum(np.abs(errors) - _HOPE * deviations, 0))
-        if survey.failures:
+        if len(shunned):
             # The model knows nothing of failed points, so stay nearer to a success than to any of them.
-            known = np.vstack([survey.points[rows], *survey.failures[-self._capacity :]])
-            doomed = model.squared_distances(candidates, known).argmin(axis=1) >= len(rows)
+            known = np.vstack([modelled, shunned])
+            doomed = model.squared_distances(candidates, known).argmin(axis=1) >= len(modelled)
             hopes[doomed] += 2 * np.ptp(hopes)
-        self.hope = survey.norm(model.errors(survey.points[rows[:1]])[0]) - hopes.min()
+        self.hope = survey.norm(model.errors(modelled[:1])[0]) - hopes.min()
         return candidates[hopes.argmin()]
 
 

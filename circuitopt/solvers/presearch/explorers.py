@@ -17,7 +17,7 @@ _BOLDNESS_CYCLE = (1.0, 0.5, 2.0, 1.0, 0.25, 4.0)
 _FIRST_OBSERVATIONS = 30
 _SHORTLIST = 64
 # A region narrower than this share of the box is the local solver's business.
-_RESOLUTION = 2e-3
+_RESOLUTION = 0.01
 
 
 class Explorer:
@@ -73,7 +73,7 @@ class _WienerExplorer(Explorer):
         errors = np.array(
             [np.full(known.shape[1], np.nan) if row is None else known[row] for row in self._rows]
         )
-        return wiener.Relief(np.array(self.values), errors, self.survey.norm)
+        return wiener.Relief(np.array(self.values), errors, self.survey.norm, 10 * self.survey.size)
 
     def _first_points(self) -> np.ndarray:
         raise NotImplementedError

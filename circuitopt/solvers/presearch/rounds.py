@@ -42,14 +42,12 @@ class Rounds:
                 self._scout(start, step)
                 if self.survey.content:
                     return
-            self.local.finish()
             new = [each.value for each in self.minima[len(known) :] if self._is_new(each, known)]
-            if not new:
-                wasted += 1
-            elif min(new) < min((each.value for each in known), default=math.inf):
+            if min(new, default=math.inf) < min((each.value for each in known), default=math.inf):
                 wasted = 0
             else:
-                wasted += _NEW_MINIMUM
+                wasted += _NEW_MINIMUM if new else 1
+                self.local.finish()
 
     def try_diagonal(self, most_descents: int) -> None:
         """Descend from the diagonal, which takes no sample, until the survey is content."""

@@ -59,15 +59,17 @@ def roughness(points: np.ndarray, heights: np.ndarray) -> float:
 class Relief:
     """The values seen, as heights that a few huge values cannot swamp: logarithmic beyond the lower quartile.
 
+    The quartile is that of the `early` values, before the points crowd round the best.
     A failed point stands as high as the highest. `errors` has a row per value, of NaN where it failed.
     """
 
-    def __init__(self, values: np.ndarray, errors: np.ndarray, norm: Norm) -> None:
+    def __init__(self, values: np.ndarray, errors: np.ndarray, norm: Norm, early: int) -> None:
         self._errors, self._norm = errors, norm
         valid = values[np.isfinite(values)]
         self._least = valid.min() if len(valid) else 0.0
         rises = np.sort(valid[valid > self._least]) - self._least
-        self._unit = rises[len(rises) // 4] if len(rises) else 1.0
+        first = np.sort(valid[valid > self._least][:early]) - self._least
+        self._unit = first[len(first) // 4] if len(first) else 1.0
         self.heights = self._height(np.minimum(values, self._least + (rises[-1] if len(rises) else 1.0)))
 
     def expected(self, vertices: np.ndarray, shares: np.ndarray) -> np.ndarray:
