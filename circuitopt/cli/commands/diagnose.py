@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from circuitopt.cli import options
+from circuitopt.cli.execution import execute
+
+
+def command(
+    netlist: Annotated[Path, Argument(metavar="NETLIST", help="The circuit as it should be.")],
+    readings: Annotated[
+        Path | None, Argument(metavar="[READINGS]", help="A table of readings, of one board or many.")
+    ] = None,
+    tolerance: Annotated[
+        list[str] | None,
+        Option(metavar="[GLOB=]5%", help="Of all parts (default 5%), or of those named; repeatable."),
+    ] = None,
+    noise: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[PROBE=]0.1mV", help="One σ of the readings (default: their last digit); repeatable."
+        ),
+    ] = None,
+    suspects: Annotated[
+        list[str] | None, Option(metavar="GLOB", help="What may be faulty (default: R, C and L); repeatable.")
+    ] = None,
+    method: Annotated[str, Option(metavar="ranking|huber|l1", help="How faults are found.")] = "ranking",
+    max_faults: Annotated[int, Option(metavar="N", help="The most faulty parts on one board.")] = 2,
+    probe: Annotated[
+        list[str] | None, Option(metavar="EXPR", help="A probe that you could read; repeatable.")
+    ] = None,
+    frequency: Annotated[
+        list[str] | None, Option(metavar="F", help="Without readings: a frequency to probe at; repeatable.")
+    ] = None,
+    set_: options.Set = None,
+    seed: Annotated[int, Option(hidden=True)] = 0,
+    engine: options.Engine = "auto",
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    timeout: options.Timeout = None,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Name the faulty parts of boards from their readings, and say how sure that is.
+
+    Without readings, say which faults the probes can tell apart, and which probe to add.
+
+    \b
+    Examples:
+      circuitopt diagnose mesh.cir mesh_boards.csv --tolerance 5% --noise 0.1mV
+      circuitopt diagnose sallen_key.cir --probe 'v(out)'
+    """
+    from circuitopt.studies.diagnosis.run import diagnose
+
+    execute(
+        lambda progress: diagnose(
+            netlist,
+            readings,
+            tolerance=tolerance,
+            noise=noise,
+            suspects=suspects,
+            method=method,
+            max_faults=max_faults,
+            probe=probe,
+            frequency=frequency,
+            set=options.assignments("--set", set_),
+            seed=seed,
+            engine=engine,
+            jobs=jobs,
+            scheduler=scheduler,
+            timeout=timeout,
+            out=out,
+            progress=progress,
+        ),
+        json,
+    )

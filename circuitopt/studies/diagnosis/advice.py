@@ -1,0 +1,176 @@
+"""Which reading to take next: at another node, under another excitation, or at another frequency.
+
+For a board, each leading hypothesis foretells a candidate reading as a normal density, from its posterior.
+The best candidate is the one whose densities overlap least, by Bhattacharyya's coefficient, with each pair of
+hypotheses weighted by the product of their probabilities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from circuitopt.studies.diagnosis.bench import Bench
+from circuitopt.studies.diagnosis.fitting import Fit, whiten
+from circuitopt.studies.diagnosis.probes import OPERATING_POINT, Point, Probes, Settings, plain, sizes
+from circuitopt.studies.diagnosis.testability import Sight
+
+Sort = Literal["node", "excitation", "frequency"]
+Item = TypeVar("Item")
+
+_MOST_NODES, _MOST_SETUPS, _MOST_FREQUENCIES, _MOST_SOURCES = 300, 6, 12, 8
+_ASSUMED_NOISE = 1e-3
+_WORTH_TAKING = 0.1
+
+
+class Option(NamedTuple):
+    """Readings that one more probe, source or frequency would bring. `name` says which."""
+
+    sort: Sort
+    name: str
+    points: Sequence[Point]
+
+
+class Separation(NamedTuple):
+    """`share` is that of the doubt which the reading removes; `expected` has a value for each hypothesis."""
+
+    sort: Sort
+    point: Point
+    share: float
+    expected: np.ndarray
+
+
+class Outlook:
+    """The readings that could be added to a bench's. `offered` are the probes on offer, or none for all."""
+
+    def __init__(self, bench: Bench, probes: Probes, offered: Sequence[str]) -> None:
+        self._taken, self._probes = bench.points, probes
+        options = [*self._nodes(offered or every_node(probes)), *self._excitations(), *self._frequencies()]
+        taken = {(plain(each.quantity.text), *each[1:]) for each in bench.points}
+        fresh = (
+            option._replace(
+                points=[p for p in option.points if (plain(p.quantity.text), *p[1:]) not in taken]
+            )
+            for option in options
+        )
+        self.options = [option for option in fresh if option.points]
+        self._sorts = np.array([option.sort for option in self.options for _ in option.points])
+        self._bench = Bench(bench.parts, [point for option in self.options for point in option.points])
+        self._units = bench.units
+
+    def separations(
+        self, fits: Sequence[Fit], weights: Sequence[float], noise: np.ndarray
+    ) -> list[Separation]:
+        """The best reading of each sort that is worth taking, the best first."""
+        bench = self._bench
+        means, slopes = bench.linearised(np.array([fit.state for fit in fits]))
+        variances = np.array([_foretold(fit, its) for fit, its in zip(fits, slopes, strict=True)])
+        variances += self._noise(noise, np.nan_to_num(means[0])) ** 2
+        apart, total = np.zeros(len(bench.points)), 0.0
+        for a, b in combinations(range(len(fits)), 2):
+            joint, gap = variances[a] + variances[b], bench.difference(means[a], means[b])
+            overlap = np.sqrt(2 * np.sqrt(variances[a] * variances[b]) / joint) * np.exp(
+                -(gap**2) / (4 * joint)
+            )
+            apart += weights[a] * weights[b] * np.nan_to_num(1 - overlap)
+            total += weights[a] * weights[b]
+        found = []
+        for sort in dict.fromkeys(option.sort for option in self.options):
+            best = int(np.argmax(np.where(self._sorts == sort, apart, -1)))
+            found.append(Separation(sort, bench.points[best], float(apart[best] / total), means[:, best]))
+        return sorted((each for each in found if each.share > _WORTH_TAKING), key=lambda each: -each.share)
+
+    def sights(self, present: Sight, noise: np.ndarray) -> list[Sight]:
+        """What would be seen with each option added."""
+        values, slopes = self._bench.nominal
+        slopes = slopes / self._noise(noise, np.nan_to_num(values))[:, None]
+        ends = np.cumsum([len(option.points) for option in self.options])[:-1]
+        return [Sight(np.vstack([present.slopes, more]), present.suspects) for more in np.split(slopes, ends)]
+
+    def _noise(self, taken: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """As in the readings of the same unit, if there are any."""
+        units = self._bench.units
+        scale = sizes(units, values)
+        noise = _ASSUMED_NOISE * scale
+        for unit in set(self._units.tolist()):
+            noise[units == unit] = np.median(taken[self._units == unit])
+        return np.maximum(noise, self._bench.precision * scale)
+
+    def _nodes(self, texts: Sequence[str]) -> list[Option]:
+        setups = _spaced(list(dict.fromkeys(point[1:] for point in self._taken)), _MOST_SETUPS)
+        return [
+            Option("node", text, [point for setup in setups for point in self._probes.points(text, *setup)])
+            for text in _spaced(texts, _MOST_NODES)
+        ]
+
+    def _excitations(self) -> list[Option]:
+        """Current sources that were never on, at the strength of those that were."""
+        model = self._probes.model
+        steady = [point for point in self._taken if point.quantity.analysis == OPERATING_POINT]
+        sources = [each for each in model.circuit.elements if each.kind == "I" and not each.waveform]
+        strengths = {
+            name: max(
+                (abs(dict(point.settings).get(name, model.value(name)) or 0) for point in steady), default=0
+            )
+            for name in (model.find(f"{each.name}.dc")[0] for each in sources)
+        }
+        strength = max(strengths.values(), default=0)
+        idle = [name for name, value in strengths.items() if strength and not value]
+        quantities = list(dict.fromkeys(point.quantity for point in steady))
+        options = []
+        for name in _spaced(idle, _MOST_SOURCES):
+            settings: Settings = tuple((dict(steady[0].settings) | {name: strength}).items())
+            points = [Point(quantity, 0.0, settings) for quantity in quantities]
+            options.append(Option("excitation", f"{name}={strength:g}", points))
+        return options
+
+    def _frequencies(self) -> list[Option]:
+        """Between and beyond those that were read, or else across the netlist's sweep."""
+        alternating = [point for point in self._taken if point.frequency]
+        if read := sorted({point.frequency for point in alternating}):
+            between = np.sqrt(np.multiply(read[:-1], read[1:])).tolist()
+            beyond = [read[0] / 10, read[0] / 2, 2 * read[-1], 10 * read[-1]]
+            frequencies = sorted(
+                {float(f"{each:.2g}") for each in _spaced(between, _MOST_FREQUENCIES) + beyond}
+            )
+        else:
+            frequencies = usual_frequencies(self._probes)
+        like = alternating or [point for point in self._taken if point.quantity.analysis == OPERATING_POINT]
+        texts = _spaced(list(dict.fromkeys(point.quantity.text for point in like)), _MOST_NODES // 10)
+        return [
+            Option(
+                "frequency",
+                "",
+                [p for text in texts for p in self._probes.points(text, each, like[0].settings)],
+            )
+            for each in frequencies
+        ]
+
+
+def every_node(probes: Probes) -> list[str]:
+    return [text for text in probes.model.notable_measures(OPERATING_POINT) if text.startswith("v(")]
+
+
+def usual_frequencies(probes: Probes) -> list[float]:
+    """Across the netlist's AC sweep, or from 1 Hz to 1 GHz. None if nothing drives the circuit with AC."""
+    if not probes.signal_sources:
+        return []
+    sweep = next((each for each in probes.model.analyses.values() if each.kind == "ac"), None)
+    grid = (
+        np.logspace(0, 9, 19).tolist() if sweep is None else _spaced(sweep.grid().tolist(), _MOST_FREQUENCIES)
+    )
+    return sorted({float(f"{each:.3g}") for each in grid if each > 0})
+
+
+def _foretold(fit: Fit, slopes: np.ndarray) -> np.ndarray:
+    """The posterior variance of readings with these slopes."""
+    white = whiten(fit.slopes, fit.residuals, fit.widths).slopes * fit.widths
+    spread = slopes * fit.widths
+    return np.maximum((spread**2).sum(axis=1) - ((spread @ white.T) ** 2).sum(axis=1), 0)
+
+
+def _spaced(items: Sequence[Item], most: int) -> list[Item]:
+    return [items[at] for at in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]

@@ -1,0 +1,248 @@
+"""The evidence for hypotheses about a board, by Laplace's method.
+
+A hypothesis is a set of faults. It gives the state x a normal prior, with mean μ and diagonal covariance P:
+narrow for healthy parts, wide for drifts, and zero for opens and shorts. In units of the noise, with the
+Jacobian W and r = readings − simulated + W(x − μ),
+
+    C = I + W P Wᵀ,    most probable x = μ + P Wᵀ C⁻¹ r,    log evidence = −(rᵀC⁻¹r + log det C) / 2,
+
+and Gauss–Newton repeats this until x settles. The misfit rᵀC⁻¹r is χ², with a degree of freedom for each
+reading, if the hypothesis is true. While the residuals are far above the noise, so is the error of the
+linearisation: the noise is then taken as a share of them, which keeps the healthy parts from chasing it.
+
+Many hypotheses are fitted side by side, as one batch for the simulator.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from circuitopt.studies.diagnosis import priors
+from circuitopt.studies.diagnosis.bench import Bench
+from circuitopt.studies.diagnosis.parts import Fault, Parts
+
+FALSE_ALARMS = 1e-4
+_ITERATIONS = 25
+_LINEARISATION_ERROR = 0.03
+_FIRST_RADIUS, _SETTLED_STEP, _SETTLED_MISFIT = 1.5, 0.03, 0.3
+_HOPELESS = 25.0
+_FARTHEST = 25.0
+
+Hypothesis = tuple[Fault, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One board's readings, and the standard deviation of each."""
+
+    bench: Bench
+    values: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def parts(self) -> Parts:
+        return self.bench.parts
+
+    @cached_property
+    def misfit_limit(self) -> float:
+        return float(chdtri(len(self.values), FALSE_ALARMS))
+
+    def residuals(self, simulated: np.ndarray) -> np.ndarray:
+        return self.bench.difference(self.values, simulated) / self.noise
+
+
+class Trial(NamedTuple):
+    faults: Hypothesis
+    start: np.ndarray
+
+
+class Fit(NamedTuple):
+    """`score` is the log of evidence times prior. `slopes` and `residuals` are at `state`, in noise units.
+
+    `widths` and `variances` are the prior's standard deviations and the posterior's variances.
+    """
+
+    faults: Hypothesis
+    state: np.ndarray
+    score: float
+    misfit: float
+    slopes: np.ndarray
+    residuals: np.ndarray
+    widths: np.ndarray
+    variances: np.ndarray
+
+    @property
+    def members(self) -> tuple[int, ...]:
+        return tuple(fault.part for fault in self.faults)
+
+
+class Whitened(NamedTuple):
+    """W and r times C^(−1/2), so that their products hold C⁻¹; and log det C."""
+
+    slopes: np.ndarray
+    innovation: np.ndarray
+    log_determinant: np.ndarray
+
+
+def whiten(slopes: np.ndarray, innovation: np.ndarray, widths: np.ndarray) -> Whitened:
+    """For (…, reading, column) slopes. C is never formed: precise readings would round its I away."""
+    joined = np.concatenate([slopes, innovation[..., None]], axis=-1)
+    if joined.shape[-2] > 1.5 * joined.shape[-1]:
+        joined = _triangle(joined)
+    rows = joined.shape[-2]
+    identity = np.broadcast_to(np.eye(rows), (*joined.shape[:-2], rows, rows))
+    stacked = np.concatenate([joined[..., :-1] * widths[..., None, :], identity], axis=-1)
+    root = _triangle(stacked.swapaxes(-1, -2))
+    solved = np.linalg.inv(root).swapaxes(-1, -2) @ joined
+    return Whitened(solved[..., :-1], solved[..., -1], 2 * np.log(np.abs(root.diagonal(0, -2, -1))).sum(-1))
+
+
+def _triangle(matrices: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
+def redundancy(
+    slopes: np.ndarray, residuals: np.ndarray, widths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What is left of each residual once parts of these widths have done their best, and its freedom.
+
+    The freedom is 1 for a reading that the others foretell, and 0 for one that only it can tell.
+    """
+    basis = np.linalg.qr(np.vstack([slopes * widths, np.eye(len(widths))]))[0][: len(residuals)]
+    return residuals - basis @ (basis.T @ residuals), np.maximum(1 - (basis**2).sum(axis=1), 1e-12)
+
+
+def prior_of(parts: Parts, faults: Hypothesis) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the scale of each column."""
+    centre, scale = parts.healthy.copy(), parts.spread.copy()
+    for fault in faults:
+        centre[fault.column], scale[fault.column] = fault.centre, fault.scale
+    return centre, scale
+
+
+def fit_all(case: Case, trials: Sequence[Trial], best_misfit: float = math.inf) -> list[Fit]:
+    """A fit for each trial that simulates. Those far worse than `best_misfit` are left unfinished."""
+    batch, fits = _Batch(case, trials), []
+    for iteration in range(_ITERATIONS):
+        if not len(batch.alive):
+            break
+        finished = batch.advance(best_misfit, last=iteration == _ITERATIONS - 1)
+        best_misfit = min([best_misfit, *(fit.misfit for fit in finished)])
+        fits += finished
+    return fits
+
+
+class _Step(NamedTuple):
+    """One Gauss–Newton step of each trial. `misfit` is at the present state, `promised` after the step."""
+
+    slopes: np.ndarray
+    residuals: np.ndarray
+    widths: np.ndarray
+    variances: np.ndarray
+    move: np.ndarray
+    misfit: np.ndarray
+    promised: np.ndarray
+    log_determinant: np.ndarray
+    inflated: np.ndarray
+
+
+class _Batch:
+    def __init__(self, case: Case, trials: Sequence[Trial]) -> None:
+        self._case, self._trials = case, trials
+        shape = (len(trials), len(case.parts.columns))
+        self._centres, self._scales, self._free = np.empty(shape), np.empty(shape), np.zeros(shape, bool)
+        for row, trial in enumerate(trials):
+            self._centres[row], self._scales[row] = prior_of(case.parts, trial.faults)
+            self._free[row, [fault.column for fault in trial.faults if fault.scale]] = True
+        self._states = np.where(self._scales > 0, [trial.start for trial in trials], self._centres)
+        self._radii = np.full(len(trials), _FIRST_RADIUS)
+        self._misfits, self._promises = np.full((2, len(trials)), np.inf)
+        self.alive = np.arange(len(trials))
+
+    def advance(self, best_misfit: float, last: bool) -> list[Fit]:
+        """Take a step with every live trial, and give the fits of those that end with it."""
+        step, rows = self._step(), self.alive
+        length = np.abs(step.move).max(axis=1)
+        steady = np.abs(step.promised - self._promises[rows]) < _SETTLED_MISFIT + 0.01 * step.promised
+        reached = step.misfit - step.promised < _SETTLED_MISFIT
+        settled = ~step.inflated & (reached | (steady & (length < _SETTLED_STEP)))
+        bar = min(best_misfit, max(step.promised.min(initial=np.inf), len(self._case.values)))
+        hopeless = (step.promised > 1.5 * bar + _HOPELESS) & (step.promised > 0.6 * self._promises[rows])
+        stuck = (steady & (step.misfit > 0.8 * self._misfits[rows]) & step.inflated) | (
+            self._radii[rows] < 1e-3
+        )
+        ended = settled | hopeless | stuck | last
+        fits = self._fits(_Step(*(each[ended] for each in step)), rows[ended], settled[ended])
+        worse = step.misfit > self._misfits[rows]
+        radii = np.where(worse, np.minimum(self._radii[rows], 2 * length) / 2, self._radii[rows] * 1.3)
+        moved = self._states[rows] + step.move * (radii / np.maximum(length, radii + 1e-12))[:, None]
+        self._states[rows] = np.where(self._free[rows], np.clip(moved, -_FARTHEST, _FARTHEST), moved)
+        self._radii[rows], self._misfits[rows], self._promises[rows] = radii, step.misfit, step.promised
+        self.alive = rows[~ended]
+        return fits
+
+    def _step(self) -> _Step:
+        case = self._case
+        values, slopes = case.bench.linearised(self._states[self.alive])
+        if not (good := np.isfinite(values.sum(axis=1) + slopes.sum(axis=(1, 2)))).all():
+            self.alive, values, slopes = self.alive[good], values[good], slopes[good]
+        rows = self.alive
+        residuals, slopes = case.residuals(values), slopes / case.noise[:, None]
+        offsets, scales = self._states[rows] - self._centres[rows], self._scales[rows]
+        z = offsets / np.maximum(scales, 1e-12)
+        widening = np.where(self._free[rows], priors.widening(z), 1.0)
+        widths, squares = scales * widening, (residuals**2).sum(axis=1)
+        inflation = np.maximum(_LINEARISATION_ERROR * np.sqrt(squares / len(case.values)), 1.0)
+        innovation = residuals + np.einsum("kmn,kn->km", slopes, offsets)
+        white = whiten(slopes / inflation[:, None, None], innovation / inflation[:, None], widths)
+        known = widths**2 * np.einsum("kmn,kmn->kn", white.slopes, white.slopes)
+        return _Step(
+            slopes,
+            residuals,
+            widths,
+            widths**2 * np.maximum(1 - known, 0),
+            widths**2 * np.einsum("kmn,km->kn", white.slopes, white.innovation) - offsets,
+            squares + ((z / widening) ** 2).sum(axis=1),
+            (white.innovation**2).sum(axis=1),
+            white.log_determinant + 2 * len(case.values) * np.log(inflation),
+            inflation > 1,
+        )
+
+    def _fits(self, step: _Step, rows: np.ndarray, settled: np.ndarray) -> list[Fit]:
+        """An unsettled trial is judged where it stands, which can only be to its disadvantage."""
+        if not len(rows):
+            return []
+        moves = step.move * settled[:, None]
+        states = self._states[rows] + moves
+        residuals = step.residuals - np.einsum("kmn,kn->km", step.slopes, moves)
+        misfits = np.where(settled, step.promised, step.misfit)
+        scores = self._corrections(step, rows, states) - (misfits + step.log_determinant) / 2
+        suspects, fits = self._case.parts.suspects, []
+        for at, row in enumerate(rows):
+            faults = self._trials[row].faults
+            score = float(scores[at]) + priors.log_prior(min(len(faults), suspects), suspects)
+            score += sum(math.log(fault.share) for fault in faults)
+            local = (step.slopes[at].copy(), residuals[at], step.widths[at], step.variances[at])
+            fits.append(Fit(faults, states[at], score, float(misfits[at]), *local))
+        return fits
+
+    def _corrections(self, step: _Step, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """From the normal priors to the true ones."""
+        free, scales = self._free[rows], self._scales[rows]
+        tolerances = np.broadcast_to(self._case.parts.tolerances, states.shape)
+        logs = np.zeros(states.shape)
+        z = (states - self._centres[rows])[free] / scales[free]
+        logs[free] = priors.heavy_tail(z, step.widths[free] / scales[free])
+        drifts = free & (np.arange(states.shape[1]) < len(self._case.parts.members))
+        logs[drifts] += priors.beyond_tolerance(states[drifts], step.variances[drifts], tolerances[drifts])
+        healthy = ~free & (scales > 0)
+        known = 1 - step.variances[healthy] / scales[healthy] ** 2
+        logs[healthy] = priors.within_tolerance(states[healthy], known, tolerances[healthy])
+        return logs.sum(axis=1)

@@ -1,0 +1,202 @@
+"""The plots of a diagnosis. Each stays readable and quick for hundreds of parts or boards."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from circuitopt.reports.document import Plot
+from circuitopt.reports.figures import BAD, CAUTION, GOOD, MAIN, MUTED
+from circuitopt.studies.diagnosis.findings import BoardDiagnosis
+from circuitopt.studies.diagnosis.parts import Part, Parts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_DRAWN, _MOST_LABELLED, _MOST_SUSPECTS_LABELLED = 1200, 60, 10
+_MOST_COLUMNS, _MOST_BARS = 30, 15
+_NOTABLE = 0.05
+_CALM, _FAINT = "#9fb4c7", "#d5d9de"
+# Deviations are drawn as logarithms of ratios, and those beyond this one at the edge.
+_EDGE = np.log(10)
+
+
+def circuit_graph(
+    parts: Parts, suspicion: Mapping[str, float], title: str, scale: str, relative: bool = False
+) -> Plot:
+    """`scale` names the colour bar, if one is wanted. If `relative`, the most suspect part is its top."""
+    suspects = [part for part in parts.members[: parts.suspects] if part.element]
+    top = (max(suspicion.values(), default=0) if relative else 0) or 1.0
+    levels = {part.element.name: suspicion.get(part.name, 0.0) / top for part in suspects if part.element}
+
+    def draw(figure: Figure) -> None:
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.collections import LineCollection
+        from matplotlib.colors import LinearSegmentedColormap, Normalize
+        from matplotlib.ticker import PercentFormatter
+
+        from circuitopt.studies.diagnosis.graph import lay_out
+
+        notable = sorted(
+            (name for name in levels if levels[name] >= _NOTABLE), key=lambda name: -levels[name]
+        )
+        branches, nodes, grounds = lay_out(parts.circuit, _MOST_DRAWN, notable)
+        axes, colours = figure.add_subplot(), LinearSegmentedColormap.from_list("", [_CALM, CAUTION, BAD])
+        spokes = [
+            (each, end)
+            for each in sorted(branches, key=lambda b: levels.get(b.name, -1))
+            for end in each.ends
+        ]
+        lines = LineCollection(
+            [(each.middle, end) for each, end in spokes],
+            colors=[colours(levels[each.name]) if each.name in levels else _FAINT for each, _ in spokes],
+            linewidths=[1.5 + 4 * levels.get(each.name, 0) for each, _ in spokes],
+        )
+        axes.add_collection(lines)
+        small = len(branches) <= _MOST_LABELLED
+        axes.plot(
+            *np.reshape(list(nodes.values()), (-1, 2)).T, "o", color="#333333", markersize=4 if small else 1
+        )
+        axes.plot(*grounds.T, "v", color=MUTED, markersize=6 if small else 3)
+        for name, place in nodes.items() if small else ():
+            axes.annotate(name, tuple(place), (4, 4), textcoords="offset points", color=MAIN, fontsize=8)
+        for each in branches:
+            if small or each.name in notable[:_MOST_SUSPECTS_LABELLED]:
+                _label(axes, each.name, each.middle, each.name in notable, on_line=small)
+        axes.set_axis_off()
+        if scale:
+            bar = figure.colorbar(
+                ScalarMappable(Normalize(0, top), colours), ax=axes, shrink=0.6, label=scale
+            )
+            bar.ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+
+    caption = "Dots are nodes and triangles are ground. Pale elements are not suspects."
+    if len(parts.circuit.elements) > _MOST_DRAWN:
+        caption += f" Only the {_MOST_DRAWN} elements nearest to the suspected ones are drawn."
+    return Plot(title, draw, caption, (8.0, 5.0))
+
+
+def _label(axes: Axes, name: str, place: np.ndarray, bold: bool, on_line: bool) -> None:
+    axes.annotate(
+        name,
+        (place[0], place[1]),
+        (0, 0 if on_line else 11),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        fontsize=8,
+        fontweight="bold" if bold else "normal",
+        bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9},
+    )
+
+
+def deviations(parts: Parts, board: BoardDiagnosis, title: str) -> Plot:
+    shown, sizes = _widest(parts, [board])
+
+    def draw(figure: Figure) -> None:
+        axes = _tolerance_axes(figure, shown, sizes)
+        faults = {fault.element: fault for fault in board.faults}
+        colours = [BAD if part.name in faults else MAIN for part in shown]
+        axes.bar(range(len(shown)), sizes[0], 0.45, color=colours)
+        for place, part in enumerate(shown):
+            if (fault := faults.get(part.name)) and fault.kind != "drift":
+                axes.text(
+                    place,
+                    sizes[0, place] / 2,
+                    fault.kind,
+                    rotation=90,
+                    ha="center",
+                    va="center",
+                    color="white",
+                )
+            elif fault and fault.interval:
+                ends = np.clip(np.log(np.divide(fault.interval, fault.nominal)), -_EDGE, _EDGE)
+                axes.plot([place, place], ends, color="#333333", linewidth=1, marker="_")
+
+    return Plot(title, draw, _caption(parts, shown))
+
+
+def batch_deviations(parts: Parts, boards: Sequence[BoardDiagnosis]) -> Plot:
+    shown, sizes = _widest(parts, boards)
+
+    def draw(figure: Figure) -> None:
+        axes = _tolerance_axes(figure, shown, sizes)
+        named = [{fault.element for fault in board.faults} for board in boards]
+        faulty = np.array([[part.name in names for part in shown] for names in named])
+        places = np.arange(len(shown)) + np.linspace(-0.25, 0.25, len(boards))[:, None]
+        for chosen, colour, size in ((~faulty, MAIN, 1.5), (faulty, BAD, 3.5)):
+            axes.plot(
+                places[chosen], sizes[chosen], "o", color=colour, markersize=size, mew=0, rasterized=True
+            )
+
+    return Plot("Deviations of all boards against tolerances", draw, _caption(parts, shown))
+
+
+def frequent_faults(boards: Sequence[BoardDiagnosis]) -> Plot:
+    def draw(figure: Figure) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        faults = [fault for board in boards for fault in board.faults]
+        names = [name for name, _ in Counter(fault.element for fault in faults).most_common(_MOST_BARS)]
+        axes, below = figure.add_subplot(), np.zeros(len(names))
+        for kind, colour in (("drift", MAIN), ("open", CAUTION), ("short", BAD)):
+            counts = Counter(fault.element for fault in faults if fault.kind == kind)
+            if any(heights := [counts[name] for name in names]):
+                axes.bar(range(len(names)), heights, 0.6, below, color=colour, label=kind)
+                below = below + heights
+        axes.set_xticks(range(len(names)), names, rotation=_slant(names))
+        axes.set(ylabel="boards", xlim=(-0.6, max(len(names), 8) - 0.4))
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.grid(axis="x", visible=False)
+        axes.legend()
+
+    return Plot("Faults by part", draw, size=(8.0, 2.6))
+
+
+def _widest(parts: Parts, boards: Sequence[BoardDiagnosis]) -> tuple[list[Part], np.ndarray]:
+    """The suspects that stray most, in the netlist's order, and their log deviations (board, suspect)."""
+    suspects = parts.members[: parts.suspects]
+    ratios = 1 + np.array([[board.deviations[part.name] for part in suspects] for board in boards])
+    sizes = np.clip(np.log(np.maximum(ratios, 1e-12)), -_EDGE, _EDGE)
+    strays = (sizes**2).sum(axis=0) / np.maximum(parts.tolerances[: parts.suspects], 1e-3) ** 2
+    chosen = np.sort(np.argsort(-strays, kind="stable")[:_MOST_COLUMNS])
+    return [suspects[at] for at in chosen], sizes[:, chosen]
+
+
+def _tolerance_axes(figure: Figure, shown: Sequence[Part], sizes: np.ndarray) -> Axes:
+    axes, tolerances = figure.add_subplot(), np.array([part.tolerance for part in shown])
+    low, high = np.log1p(-tolerances), np.log1p(tolerances)
+    axes.bar(range(len(shown)), high - low, 0.9, low, color=GOOD, alpha=0.25)
+    axes.use_sticky_edges = False
+    names = [part.name for part in shown]
+    axes.set_xticks(range(len(shown)), names, rotation=_slant(names))
+    reach = max(np.abs(sizes).max(), high.max(), 1e-3)
+    if reach < 0.4:
+        step = next(each for each in (0.0005, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2) if 3 * each >= reach)
+        ticks = step * np.arange(-3, 4)
+    else:
+        ticks = np.array([-0.9, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 1, 2, 4, 9])
+    ticks = ticks[
+        (np.log1p(ticks) > min(sizes.min(), low.min()) - reach / 3)
+        & (np.log1p(ticks) < max(sizes.max(), high.max()) + reach / 3)
+    ]
+    axes.set_yticks(np.log1p(ticks), [f"{100 * tick:+.3g}%" if tick else "0" for tick in ticks])
+    axes.grid(axis="x", visible=False)
+    return axes
+
+
+def _slant(names: Sequence[str]) -> int:
+    return 0 if len(names) * max(map(len, names)) <= 70 else 90
+
+
+def _caption(parts: Parts, shown: Sequence[Part]) -> str:
+    which = (
+        f" These are the {len(shown)} of {parts.suspects} suspects that stray most."
+        if len(shown) < parts.suspects
+        else ""
+    )
+    return f"Green bands are tolerances. Where readings are few, healthy parts' deviations are rough.{which}"

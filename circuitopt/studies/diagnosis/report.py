@@ -1,0 +1,255 @@
+"""A diagnosis in words: what to replace, how sure that is, and what to measure next."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from circuitopt.reports.document import Marked, Notes, Report, Section, Table
+from circuitopt.studies.diagnosis import plots
+from circuitopt.studies.diagnosis.boards import SURE
+from circuitopt.studies.diagnosis.findings import BoardDiagnosis, Coverage, FaultyPart, NextReading
+from circuitopt.studies.diagnosis.parts import Parts
+from circuitopt.units import engineering
+
+_LIKELY, _WORTH_NAMING = 0.8, 0.01
+_MOST_HYPOTHESES, _MOST_NAMES, _MOST_GROUPS = 6, 12, 8
+_BOARDS_IN_DETAIL = 4
+_CAUSES = (
+    "Check the netlist and the probes, allow more faults with --max-faults, or state --noise and --tolerance."
+)
+
+
+def diagnosis_report(
+    parts: Parts, boards: Sequence[BoardDiagnosis], coverage: Coverage, method: str
+) -> Report:
+    name = Path(parts.model.circuit.file).name
+    if not boards:
+        return _coverage_report(f"Testability of {name}", parts, coverage)
+    build = _board_report if len(boards) == 1 else _batch_report
+    verdict, summary, sections = build(parts, boards, coverage)
+    if method != "ranking":
+        summary += f" Faults are the deviations beyond twice the tolerance in the {method} fit."
+    return Report(f"Diagnosis of {name}", verdict, summary, sections)
+
+
+def _board_report(
+    parts: Parts, boards: Sequence[BoardDiagnosis], coverage: Coverage
+) -> tuple[Marked, str, list[Section]]:
+    (board,) = boards
+    sections: list[Section] = [
+        _faults_table(parts, board),
+        _hypotheses_table(board),
+        Notes("Measure next", [_advice(board, each) for each in board.next_readings]),
+        _limits(coverage),
+        plots.circuit_graph(parts, board.suspicion, "The circuit, by suspicion", "probability of a fault"),
+        plots.deviations(parts, board, "Deviations against tolerances"),
+    ]
+    if not board.explained:
+        worst = (
+            f"These readings fit worst: {'; '.join(board.worst_readings)}. " if board.worst_readings else ""
+        )
+        return Marked("No hypothesis explains the readings.", "bad"), worst + _CAUSES, sections
+    found = _found(parts, board)
+    verdict = Marked(
+        f"{found.text[0].upper() + found.text[1:] if not board.faults else found.text}.", found.tone
+    )
+    summary = f"The probability that this is exactly right is {_percent(board.probability)}."
+    if doubt := _doubt(board):
+        summary += f" Otherwise: {doubt}."
+    if board.next_readings and board.probability < _LIKELY:
+        summary += f" Measure {board.next_readings[0].description} before you replace anything."
+    return verdict, summary, sections
+
+
+def _batch_report(
+    parts: Parts, boards: Sequence[BoardDiagnosis], coverage: Coverage
+) -> tuple[Marked, str, list[Section]]:
+    explained = [each for each in boards if each.explained]
+    faulty = [each for each in explained if each.faults]
+    unread = sum(each.error is not None for each in boards)
+    unexplained = len(boards) - len(explained) - unread
+    expected: Counter[str] = Counter()
+    for board in explained:
+        expected.update(board.suspicion)
+    sections: list[Section] = [
+        _boards_table(parts, boards),
+        _frequent_table(faulty, expected),
+        _limits(coverage),
+    ]
+    if faulty:
+        sections.append(plots.frequent_faults(faulty))
+    shares = {name: count / len(explained) for name, count in expected.items()}
+    sections.append(
+        plots.circuit_graph(parts, shares, "The circuit, by suspicion", "share of boards", relative=True)
+    )
+    if len(boards) <= _BOARDS_IN_DETAIL:
+        sections += [plots.deviations(parts, each, f"Deviations of board {each.board}") for each in explained]
+    elif explained:
+        sections.append(plots.batch_deviations(parts, explained))
+    counts = {"faulty": len(faulty), "healthy": len(explained) - len(faulty), "unexplained": unexplained}
+    text = ", ".join(
+        f"{count} {what}" for what, count in (counts | {"not diagnosed": unread}).items() if count
+    )
+    doubtful = sum(each.probability < _LIKELY for each in explained)
+    summary = f"{len(explained) - doubtful} of the answers are at least {_percent(_LIKELY)} probable."
+    summary += f" For the other {doubtful}, measure again before you replace anything." if doubtful else ""
+    summary += f" Some fit no hypothesis. {_CAUSES}" if unexplained else ""
+    tone = "bad" if faulty else "caution" if unexplained or unread else "good"
+    return Marked(f"{len(boards)} boards: {text}.", tone), summary, sections  # type: ignore[arg-type]
+
+
+def _coverage_report(title: str, parts: Parts, coverage: Coverage) -> Report:
+    hidden = {*coverage.untestable, *(name for group in coverage.ambiguity_groups for name in group)}
+    rows = [_coverage_row(part.name, coverage) for part in parts.members[: parts.suspects]]
+    rows.sort(key=lambda row: row[0] not in hidden)
+    caption = (
+        "The least drift stands four standard deviations clear of the noise and of all parts' tolerances."
+    )
+    additions = [
+        f"{each.add}: "
+        + (f"also tells {_names(each.reveals)}" if each.reveals else "tells faults apart better")
+        for each in coverage.additions
+    ]
+    sections: list[Section] = [
+        Table("What the probes can tell", ["part", "a fault", "least drift seen"], rows, caption),
+        Notes("Worth adding, the best first", additions),
+        plots.circuit_graph(parts, dict.fromkeys(hidden, 1.0), "Parts whose drift cannot be named", ""),
+    ]
+    named = parts.suspects - len(hidden)
+    verdict = Marked(
+        f"A fault can be named in {named} of {parts.suspects} parts.", "caution" if hidden else "good"
+    )
+    summary = f"Probes: {_names(coverage.probes)}."
+    summary += f" The best to add is {coverage.additions[0].add}." if coverage.additions else ""
+    return Report(title, verdict, summary, sections)
+
+
+def _coverage_row(name: str, coverage: Coverage) -> list[str | Marked]:
+    if name not in coverage.least_drifts:
+        kinds = " or ".join(sorted(coverage.only_broken.get(name, [])))
+        return [
+            name,
+            Marked(
+                f"shows only as {'an' if kinds[:1] == 'o' else 'a'} {kinds}" if kinds else "does not show",
+                "bad",
+            ),
+            "—",
+        ]
+    others = [
+        other for group in coverage.ambiguity_groups if name in group for other in group if other != name
+    ]
+    told = Marked(f"looks like {_names(others)}", "caution") if others else Marked("can be named", "good")
+    drift = coverage.least_drifts[name]
+    return [name, told, f"{drift:.0%}" if drift < 9 else "over ×10"]
+
+
+def _faults_table(parts: Parts, board: BoardDiagnosis) -> Table:
+    suspicion, rows = board.suspicion, []
+    for fault in board.faults if board.explained or not board.worst_readings else ():
+        unit = _unit(parts, fault)
+        is_drift = fault.kind == "drift"
+        ends = " to ".join(engineering(end, unit, 3) for end in fault.interval or ()) if is_drift else ""
+        estimate = (
+            f"{engineering(fault.estimate, unit, 3)} ({_change(fault)})" if is_drift else _state(parts, fault)
+        )
+        share = _percent(suspicion[fault.element])
+        rows.append(
+            [Marked(fault.element, "bad"), engineering(fault.nominal, unit), estimate, ends or "—", share]
+        )
+    return Table("Faults", ["part", "nominal", "found", "95% range", "probability"], rows)  # type: ignore[arg-type]
+
+
+def _hypotheses_table(board: BoardDiagnosis) -> Table:
+    listed = [each for each in board.hypotheses[:_MOST_HYPOTHESES] if each.probability >= _WORTH_NAMING]
+    if not board.explained:
+        rows = [[_set(each.elements)] for each in listed[:3]]
+        return Table("Nearest hypotheses, none of which fits", ["faulty parts"], rows)
+    rows = [[_set(each.elements), _percent(each.probability)] for each in listed]
+    return Table("Hypotheses", ["faulty parts", "probability"], rows if len(rows) > 1 else [])
+
+
+def _boards_table(parts: Parts, boards: Sequence[BoardDiagnosis]) -> Table:
+    rows: list[list[str | Marked]] = []
+    for board in boards:
+        if board.error:
+            rows.append([board.board, Marked("not diagnosed", "caution"), "—", board.error, ""])
+        elif not board.explained:
+            worst = f"check {board.worst_readings[0]}" if board.worst_readings else ""
+            rows.append([board.board, Marked("unexplained", "caution"), "—", "", worst])
+        else:
+            advice = board.next_readings[0].description if board.next_readings else ""
+            rows.append(
+                [board.board, _found(parts, board), _percent(board.probability), _doubt(board), advice]
+            )
+    return Table("Boards", ["board", "found", "probability", "otherwise", "measure next"], rows)
+
+
+def _frequent_table(faulty: Sequence[BoardDiagnosis], expected: Counter[str]) -> Table:
+    counts = Counter(fault.element for board in faulty for fault in board.faults)
+    rows = [[name, str(count), f"{expected[name]:.1f}"] for name, count in counts.most_common(_MOST_NAMES)]
+    caption = "The expected number adds up each board's probability of that fault."
+    repeats = max(counts.values(), default=0) > 1
+    return Table("Most frequent faults", ["part", "boards", "expected"], rows if repeats else [], caption, 5)
+
+
+def _limits(coverage: Coverage) -> Notes:
+    groups = coverage.ambiguity_groups
+    lines = [
+        f"{_names(group)} look alike: a drift in one could be in another." for group in groups[:_MOST_GROUPS]
+    ]
+    if len(groups) > _MOST_GROUPS:
+        lines.append(f"So do {len(groups) - _MOST_GROUPS} more groups, which --json lists.")
+    if partly := list(coverage.only_broken):
+        lines.append(f"A drift would not show, only an open or a short: {_names(partly)}.")
+    if unseen := [name for name in coverage.untestable if name not in coverage.only_broken]:
+        lines.append(f"Not tested at all: {_names(unseen)}.")
+    return Notes("What these readings cannot tell", lines)
+
+
+def _found(parts: Parts, board: BoardDiagnosis) -> Marked:
+    text = ", ".join(f"{fault.element} {_state(parts, fault)}" for fault in board.faults) or "no fault"
+    return Marked(text, "caution" if board.probability < _LIKELY else "bad" if board.faults else "good")
+
+
+def _doubt(board: BoardDiagnosis) -> str:
+    rivals = [each for each in board.hypotheses[1:3] if each.probability >= 1 - SURE]
+    return ", ".join(f"{_set(each.elements)} ({_percent(each.probability)})" for each in rivals)
+
+
+def _advice(board: BoardDiagnosis, reading: NextReading) -> str:
+    outcomes = (
+        f"{engineering(value, reading.unit)} if {_set(each.elements)}"
+        for each, value in zip(board.hypotheses[:3], reading.expected, strict=False)
+    )
+    return f"{reading.description}: about {'; '.join(outcomes)}."
+
+
+def _state(parts: Parts, fault: FaultyPart) -> str:
+    if fault.kind == "drift":
+        return f"is {engineering(fault.estimate, _unit(parts, fault), 3)} ({_change(fault)})"
+    through = f" ({engineering(fault.resistance, 'Ω', 2)})" if fault.resistance else ""
+    return ("is open" if fault.kind == "open" else "is shorted") + through
+
+
+def _change(fault: FaultyPart) -> str:
+    ratio = fault.estimate / fault.nominal
+    return f"{ratio - 1:+.0%}" if 0.1 < ratio < 3 else f"×{ratio:.3g}"
+
+
+def _unit(parts: Parts, fault: FaultyPart) -> str:
+    return parts.members[parts.columns.index(fault.element)].unit
+
+
+def _set(elements: Sequence[str]) -> str:
+    return " and ".join(elements) or "no fault"
+
+
+def _names(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def _percent(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"

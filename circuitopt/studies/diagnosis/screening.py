@@ -1,0 +1,159 @@
+"""Quick ways to find the hypotheses that deserve a fit.
+
+`screen` scores every set of drifts in the linear model at some fit. With G = WᵀC⁻¹W and b = WᵀC⁻¹r under
+the healthy prior, giving the set S a further unit variance is a low-rank update of C, which gains
+
+    (b_Sᵀ M⁻¹ b_S − log det M) / 2,    M = I + G_SS,
+
+in log evidence. That is all but exact for resistors, where a fault of any size moves the readings along its
+own sensitivity. `sweep` covers what a linear model cannot: it simulates each part grossly wrong.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.studies.diagnosis import priors
+from circuitopt.studies.diagnosis.fitting import Case, Fit, Hypothesis, Trial, prior_of, whiten
+from circuitopt.studies.diagnosis.parts import Fault
+
+GROSS = 2.0
+_MOST_PARENTS, _MOST_SETS = 1000, 400
+_MODEL_ERROR = 0.03
+_LONGEST_START = 1.2
+_SWEPT_DRIFTS = (0.5, 1.2, 2.5, 5.0, 10.0)
+_SWEPT_DEFECTS = (-2.3, -1.5, -0.75, 0.0, 0.75, 1.5, 2.3)
+
+
+class Screening(NamedTuple):
+    """Sets of drifts to go with the faults that were `kept`, best first; `gains` are their log scores."""
+
+    kept: Hypothesis
+    sets: list[tuple[int, ...]]
+    gains: np.ndarray
+    base: np.ndarray
+    gram: np.ndarray
+    pull: np.ndarray
+    variances: np.ndarray
+
+    def faults(self, case: Case, index: int) -> Hypothesis:
+        return tuple(sorted((*self.kept, *map(case.parts.drift, self.sets[index]))))
+
+    def trial(self, case: Case, index: int) -> Trial:
+        """It starts from the most probable state in the linear model."""
+        chosen = list(self.sets[index])
+        sizes = np.linalg.solve(self.gram[np.ix_(chosen, chosen)] + np.eye(len(chosen)), self.pull[chosen])
+        start = self.base + self.variances * (self.pull - self.gram[:, chosen] @ sizes)
+        bound = 2 * case.parts.spread
+        start = np.where(self.variances < 0.5, np.clip(start, self.base - bound, self.base + bound), start)
+        start[chosen] = np.clip(sizes, -_LONGEST_START, _LONGEST_START)
+        return Trial(self.faults(case, index), start)
+
+
+def is_gross(fit: Fit, fault: Fault) -> bool:
+    return fault.kind != "drift" or abs(fit.state[fault.column]) > GROSS
+
+
+def screen(case: Case, anchor: Fit, testable: np.ndarray, most_faults: int) -> Screening:
+    """The anchor's gross faults are kept in every set: a linear model cannot take them back."""
+    kept = tuple(fault for fault in anchor.faults if is_gross(anchor, fault))
+    base, widths = prior_of(case.parts, kept)
+    for fault in kept:
+        base[fault.column], widths[fault.column] = anchor.state[fault.column], anchor.widths[fault.column]
+    innovation = anchor.residuals + anchor.slopes @ (anchor.state - base)
+    noise = np.ones(len(innovation))
+    if anchor.misfit > case.misfit_limit:
+        unexplained = innovation.copy()
+        for fault in set(anchor.faults) - set(kept):
+            unexplained -= anchor.slopes[:, fault.column] * anchor.state[fault.column]
+        scatter = np.linalg.norm(anchor.slopes * case.parts.spread, axis=1)
+        noise = np.hypot(noise, _MODEL_ERROR * np.hypot(unexplained, scatter))
+    white = whiten(anchor.slopes / noise[:, None], innovation / noise, widths)
+    gram, pull = white.slopes.T @ white.slopes, white.slopes.T @ white.innovation
+    eligible = np.setdiff1d(testable, [fault.part for fault in kept])
+    sets: list[tuple[int, ...]] = [()]
+    gains = [np.zeros(1)]
+    for level in _levels(gram, pull, eligible, most_faults - len(kept)):
+        sets += map(tuple, level.tolist())
+        more, fewer = (
+            priors.log_prior(len(kept) + size, case.parts.suspects) for size in (level.shape[1], 0)
+        )
+        gains.append(_gains(case, gram, pull, level) + more - fewer)
+    joined = np.concatenate(gains)
+    order = np.argsort(-joined, kind="stable")
+    return Screening(kept, [sets[at] for at in order], joined[order], base, gram, pull, widths**2)
+
+
+def _levels(gram: np.ndarray, pull: np.ndarray, eligible: np.ndarray, depth: int) -> Iterator[np.ndarray]:
+    """The best sets (set, member) of each size, each grown by one part from the best of the size before."""
+    parents, gains = np.empty((1, 0), int), np.zeros(1)
+    for size in range(1, min(depth, len(eligible)) + 1):
+        cross = gram[parents[:, :, None], eligible]
+        solved = _inverse(gram, parents) @ cross
+        curvature = np.maximum(gram[eligible, eligible] - (cross * solved).sum(axis=1), 0) + 1
+        slope = pull[eligible] - (pull[parents][:, :, None] * solved).sum(axis=1)
+        grown = gains[:, None] + (slope**2 / curvature - np.log(curvature)) / 2
+        grown[(parents[:, :, None] == eligible).any(axis=1)] = -np.inf
+        flat, count = grown.ravel(), _MOST_PARENTS if size == 1 else size * _MOST_SETS
+        best = np.argpartition(-flat, count)[:count] if len(flat) > count else np.arange(len(flat))
+        best = best[np.isfinite(flat[best])]
+        sets = np.sort(np.column_stack([parents[best // len(eligible)], eligible[best % len(eligible)]]))
+        order = np.lexsort(sets.T)
+        distinct = order[np.append(True, np.diff(sets[order], axis=0).any(axis=1))]
+        parents, gains = sets[distinct], flat[best[distinct]]
+        yield parents
+
+
+def _inverse(gram: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """M⁻¹ of each set. The diagonal's rounding keeps M regular where columns are parallel."""
+    blocks, identity = gram[sets[:, :, None], sets[:, None, :]], np.eye(sets.shape[1])
+    return np.linalg.inv(blocks * (1 + 1e-12 * identity) + identity)
+
+
+def _gains(case: Case, gram: np.ndarray, pull: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    covariance, parts = _inverse(gram, sets), case.parts
+    means = np.einsum("sij,sj->si", covariance, pull[sets])
+    evidence = ((means * pull[sets]).sum(axis=1) + np.linalg.slogdet(covariance)[1]) / 2
+    beyond = priors.beyond_tolerance(means, np.abs(covariance.diagonal(0, 1, 2)), parts.tolerances[sets])
+    return evidence + (beyond + math.log(parts.drift(0).share)).sum(axis=1)
+
+
+def sweep(case: Case, faults: Hypothesis, state: np.ndarray, suspects: Sequence[int]) -> list[Trial]:
+    """One more gross fault beside these, in each way that changes a reading. The nearest come first.
+
+    Of `state`, only the faults' columns count.
+    """
+    parts, bench = case.parts, case.bench
+    base = parts.healthy.copy()
+    for fault in faults:
+        base[fault.column] = state[fault.column]
+    taken = {fault.part for fault in faults}
+    ways = [way for part in suspects if part not in taken for way in _ways(case, part)]
+    states = np.tile(base, (len(ways) + 1, 1))
+    states[np.arange(len(ways)), [fault.column for fault, _ in ways]] = [size for _, size in ways]
+    simulated = bench.values(states, remember=not faults)
+    changes = bench.difference(simulated[:-1], simulated[-1]) / case.noise
+    scatter = np.linalg.norm(bench.nominal.slopes * parts.spread, axis=1) / case.noise
+    # Where a fault all but silences a reading, it takes the reading's scatter with it.
+    level = np.abs(simulated[:-1]) / np.maximum(np.abs(bench.nominal.values), case.noise)
+    allowed = 1 + (scatter * np.minimum(level, 1)) ** 2
+    distances = np.log1p(case.residuals(simulated[:-1]) ** 2 / allowed).sum(axis=1)
+    shows = (np.abs(changes) > 1).any(axis=1) & np.isfinite(distances)
+    nearest: dict[tuple[Fault, bool], Trial] = {}
+    for index in np.flatnonzero(shows)[np.argsort(distances[shows], kind="stable")]:
+        fault, size = ways[index]
+        if (key := (fault, fault.kind == "drift" and size > 0)) not in nearest:
+            nearest[key] = Trial(tuple(sorted((*faults, fault))), states[index])
+    return list(nearest.values())
+
+
+def _ways(case: Case, part: int) -> list[tuple[Fault, float]]:
+    drift = case.parts.drift(part)
+    ways = [(drift, side * size) for size in _SWEPT_DRIFTS for side in (-1, 1)]
+    for fault in case.parts.breakages(part, case.bench.exact):
+        ways += [(fault, fault.centre + fault.scale * z) for z in (_SWEPT_DEFECTS if fault.scale else (0,))]
+    return ways
