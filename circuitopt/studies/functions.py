@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from scipy.optimize import Bounds, OptimizeResult
 
-    BoundsLike = Sequence[tuple[float | None, float | None]] | Bounds
+    BoundsLike: TypeAlias = Sequence[tuple[float | None, float | None]] | Bounds
 
 Function = Callable[[np.ndarray], Any]
 

@@ -139,10 +139,11 @@ class Descent:
         if here.exact or differences.reviewed:
             return False
         if differences.coarse:
-            doubt = self.region.disappointed and np.linalg.norm(step.move) <= 30 * differences.step
+            is_short = float(np.linalg.norm(step.move)) <= 30 * differences.step
+            doubt = self.region.disappointed and is_short
         else:
             doubt = self.region.disappointed or here.nonlinearity(trial) > 1
-        return bool(doubt) and here.review(step.multipliers)
+        return doubt and here.review(step.multipliers)
 
     def _conclude(self, step: Step) -> None:
         if step.limited and self.region.widen():

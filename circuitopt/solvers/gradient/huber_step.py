@@ -9,7 +9,7 @@ Bounds are our addition, by an active set: a variable that meets one is held the
 others is reached. The trust-region form finds the λ that gives ‖h‖ = δ by Newton's method on 1/‖h(λ)‖.
 
 Where many steep rows must enter the zone, Newton steps bring in about one each. So if the first few have not
-finished, the next ones let the rows outside pull too, with the weights of reweighted least squares fading out.
+finished, the next ones give the rows outside their weights from reweighted least squares, fading out.
 """
 
 from __future__ import annotations

@@ -103,12 +103,7 @@ def run_stages(
     except Halt as halt:
         stop = halt.stop
     if run is None or sampler.best is None:
-        notes, details = (), {"jacobian": None, "nit": 0}
-    else:
-        notes, details = run.remarks(stop), run.details()
-    if sampler.best is None:
         stop = Stop.NOTHING_VALID if stop is Stop.BUDGET_SPENT and sampler.asked else stop
-        return Outcome(sampler.whole(sampler.start), None, math.inf, stop, notes, details)
-    return Outcome(
-        sampler.whole(sampler.best.x), sampler.best.errors, sampler.best_value, stop, notes, details
-    )
+        return Outcome(sampler.whole(sampler.start), None, math.inf, stop, (), {"jacobian": None, "nit": 0})
+    x, errors = sampler.best
+    return Outcome(sampler.whole(x), errors, sampler.best_value, stop, run.remarks(stop), run.details())

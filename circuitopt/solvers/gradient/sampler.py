@@ -61,16 +61,15 @@ class Sampler:
         return matrix if matrix is None or self.free.all() else matrix[:, self.free]
 
     def first_point(self, scale: np.ndarray) -> Point:
-        """The start or, if that fails, the best of the nearest points that work."""
+        """The start or, if that fails, a point nearby that works."""
         if point := self.at(self.start):
             return point
         generator = np.random.default_rng(self.search.seed)
         for distance in _RESCUE_DISTANCES if self.start.size else ():
             for _ in range(1 if distance < 0.1 else 2 + min(self.start.size, 8) // 2):
                 offset = distance * scale * generator.uniform(-1, 1, self.start.size)
-                self.batch(self.start + np.array([offset, -offset]))
-                if self.best:
-                    return self.best
+                if point := self.at(self.start + offset) or self.at(self.start - offset):
+                    return point
         raise Halt(Stop.NOTHING_VALID)
 
     def _record(self, x: np.ndarray, errors: np.ndarray | None) -> Point | None:

@@ -45,9 +45,13 @@ def test_linear_limits_are_passed_in_one_step_and_not_crept_up_to():
 
 
 def test_a_hopeless_basin_is_given_up_cheaply():
-    outcome, history = designed(reflection(0.02), START)
-    assert outcome.stop is Stop.CONVERGED and history.size < 160
-    assert outcome.value == pytest.approx(0.19729063 / 0.02 - 1, rel=0.02)
+    def valley(x):
+        return np.sum(rosenbrock(4 * x - 2) ** 2)
+
+    met, long = designed(lambda x: valley(x) - 0.01, [0.2, 0.75])
+    hopeless, short = designed(lambda x: valley(x) + 100, [0.2, 0.75])
+    assert met.value < 0
+    assert hopeless.stop is Stop.CONVERGED and short.size < long.size / 2
 
 
 def test_a_wall_of_failed_points_is_a_stall():
