@@ -57,6 +57,8 @@ class CallableMeasure:
     swept: bool | None = None
     complex_valued: bool = False
     differentiable: ClassVar[bool] = False
+    pointwise: ClassVar[bool] = False
+    places_itself: ClassVar[bool] = True
 
     def discover(self, fetch: Fetch, kind: str) -> Measure:
         """Call the function once, and simulate again whenever it asks for something new."""

@@ -27,7 +27,8 @@ from circuitopt.units import engineering
 
 SWEEP_NAMES = {"time": ("tran",), "frequency": ("ac", "noise")}
 _SWEEP_UNITS = {"tran": "s", "ac": "Hz", "noise": "Hz"}
-_READING_UNITS = {"v": "V", "i": "A"}
+_CHANNEL_UNITS = {"return_loss": "dB", "insertion_loss": "dB", "isolation": "dB", "group_delay": "s"}
+_READING_UNITS = {"v": "V", "i": "A", **_CHANNEL_UNITS}
 _ROUNDING = 1e-6
 # A transient's first saved point comes up to one time step after its start: a fiftieth of it at most.
 _LATE_START = 0.021
@@ -202,6 +203,9 @@ class Rehearsal(Interpreter):
         if probe.kind in ("v", "i", "s"):
             signal = np.full(self.sweep.shape, 1j if self.kind == "ac" else 1.0)
             return Quantity(signal, self.kind != "op", _READING_UNITS.get(probe.kind, ""))
+        if probe.kind in _CHANNEL_UNITS:
+            swept = probe.kind != "isolation"
+            return Quantity(np.ones(self.sweep.shape if swept else (1, 1)), swept, _CHANNEL_UNITS[probe.kind])
         name = probe.names[0] if probe.kind == "name" else probe.kind
         unit = self.unit_of(name) if self.unit_of else ""
         return Quantity(np.full((1, 1), np.nan), None, unit)

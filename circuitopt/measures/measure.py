@@ -44,6 +44,14 @@ class Measure(Protocol):
     def differentiable(self) -> bool:
         """Whether duals in give duals out."""
 
+    @property
+    def pointwise(self) -> bool:
+        """Whether its value at a point is known to need no other point."""
+
+    @property
+    def places_itself(self) -> bool:
+        """Whether it may name points of the sweep, as `at` does."""
+
     def discover(self, fetch: Fetch, kind: str) -> Measure:
         """This measure, with its probes known. `fetch` simulates one design for some probes, or for none."""
 

@@ -8,7 +8,10 @@ import numpy as np
 
 from circuitopt.errors import InputError, suggestion
 from circuitopt.measures import Measure
+from circuitopt.measures.parsed import ParsedMeasure
 from circuitopt.models.interface import Model, Probe, Request, Trace
+from circuitopt.models.multiplexer.model import Multiplexer
+from circuitopt.models.multiplexer.responses import RESPONSES
 from circuitopt.netlist.analysis import KEYWORDS, Analysis
 from circuitopt.problem.document import Origin, table
 from circuitopt.units import engineering
@@ -86,7 +89,11 @@ def check_fit(measure: Measure, points: Sequence[float], analysis: Analysis, mod
 
 
 def with_probes(measure: Measure, analysis: Analysis, model: Model) -> Measure:
-    """A Python function shows which responses it reads only when it is run."""
+    """With what it reads settled. A Python function shows that only when it is run."""
+    if isinstance(model, Multiplexer) and isinstance(measure, ParsedMeasure):
+        # Elsewhere these bare names may be anything; here their units and shapes are known.
+        measure = measure.reading({Probe("name", (name,)): Probe(name) for name in RESPONSES})
+        measure.check(analysis.kind, analysis.span)
 
     def fetch(probes: tuple[Probe, ...]) -> Trace:
         for probe in probes:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -26,12 +26,23 @@ _LEAST_SHORTFALL = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """A measure at `points`, or else over the simulator's own points within `window`, or else whole."""
+    """A measure at `points`, or else over the simulator's own points within `window`, or else whole.
+
+    `band` says how the points fill a band, if they do. With `sparse`, the rest of the sweep is not simulated.
+    `channel` is the number of the multiplexer's channel that it is about.
+    """
 
     measure: Measure
     analysis: Analysis
     points: np.ndarray | None = None
     window: tuple[float, float] | None = None
+    band: Literal["sweep", "step"] | None = None
+    sparse: bool = False
+    channel: int | None = None
+
+    @property
+    def simulated(self) -> Analysis:
+        return Analysis.at_frequencies(self.exact_points) if self.sparse else self.analysis
 
     @property
     def exact_points(self) -> list[float]:
@@ -70,14 +81,16 @@ class Observing:
         observations: Sequence[Observation],
         detailed: bool = False,
     ) -> Observing:
-        analyses = list(dict.fromkeys(each.analysis for each in observations))
+        sharing: dict[Analysis, list[Observation]] = {}
+        simulated = [each.simulated for each in observations]
+        for analysis, observation in zip(simulated, observations, strict=True):
+            sharing.setdefault(analysis, []).append(observation)
         requests = []
-        for analysis in analyses:
-            sharing = [each for each in observations if each.analysis == analysis]
-            probes = dict.fromkeys(probe for each in sharing for probe in each.measure.probes)
-            points = [point for each in sharing for point in each.exact_points]
+        for analysis, own in sharing.items():
+            probes = dict.fromkeys(probe for each in own for probe in each.measure.probes)
+            points = [point for each in own if not each.sparse for point in each.exact_points]
             requests.append(Request(analysis.including(points), tuple(probes)))
-        request_of = [analyses.index(each.analysis) for each in observations]
+        request_of = [*map([*sharing].index, simulated)]
         return cls(label, model.prepare(names, requests), observations, request_of, detailed)
 
     @property
@@ -126,14 +139,20 @@ class Observing:
         rows = len(simulated.rows)
         parts: list[Signal] = []
         shortfalls: list[Signal] = []
-        for observation, request in zip(self.observations, self.request_of, strict=True):
-            with np.errstate(all="ignore"):
-                measured, points = _observe(observation, simulated.traces[request])
+        nothing = np.zeros((rows, 1))
+        with np.errstate(all="ignore"):
+            observed = [
+                _observe(observation, simulated.traces[request])
+                for observation, request in zip(self.observations, self.request_of, strict=True)
+            ]
+        for observation, (measured, points) in zip(self.observations, observed, strict=True):
             values = measured.value if measured.value.ndim == 2 else measured.value[:, None]
-            shortfall = where(measured.missing, measured.shortfall + _LEAST_SHORTFALL, 0.0)[:, None]
+            shortfall: Signal = nothing
+            if measured.missing.any():
+                shortfall = where(measured.missing, measured.shortfall + _LEAST_SHORTFALL, 0.0)[:, None]
             if self.detailed:
                 parts += [values, np.broadcast_to(points, (rows, len(points)))]
-                shortfalls += [shortfall, np.zeros((rows, 1))]
+                shortfalls += [shortfall, nothing]
                 continue
             if observation.analysis.kind == "tran" and observation.points is None and len(points):
                 values = _extremes(value_of(values), points)
@@ -147,7 +166,8 @@ def _observe(observation: Observation, trace: Trace) -> tuple[Measured, np.ndarr
     """The measure, and the points that its values belong to: none for a single number."""
     if observation.window is not None:
         trace = _cropped(trace, *observation.window)
-    measured = observation.measure.evaluate(trace, observation.analysis.kind, observation.points)
+    points = None if observation.sparse else observation.points
+    measured = observation.measure.evaluate(trace, observation.analysis.kind, points)
     if np.iscomplexobj(value_of(measured.value)):
         raise complex_refusal(observation.measure)
     if measured.value.ndim == 1:

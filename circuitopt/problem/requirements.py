@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from circuitopt import limits
 from circuitopt.errors import InputError, suggestion
 from circuitopt.measures import Measure, callable_measure, parse_measure
 from circuitopt.models.interface import Model
+from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.problem.analyses import fitting_analyses, named_analysis, with_probes
 from circuitopt.problem.definition import Spec, keys_of
 from circuitopt.problem.document import Origin, known_keys
+from circuitopt.problem.multiplexer.specs import ChannelSpec
 from circuitopt.problem.observations import Observation, complex_refusal
+from circuitopt.problem.placement import Placement
 from circuitopt.units import is_percentage, parse_quantity
 
 _GOALS = {"minimize": 1, "minimise": 1, "maximize": -1, "maximise": -1}
@@ -136,8 +137,9 @@ def _numbers(name: str, spec: Spec, key: str) -> list[float]:
 
 def _observations(name: str, spec: Spec, analyses: Mapping[str, Analysis], model: Model) -> list[Observation]:
     subject = f"spec '{name}'"
-    band, at, step = _band(name, spec), _numbers(name, spec, "at"), _number(name, spec, "step")
-    if spec.offsets is not None:
+    placement = Placement(_band(name, spec), _numbers(name, spec, "at"), _number(name, spec, "step"))
+    offsets = _numbers(name, spec, "offsets")
+    if offsets and not isinstance(model, Multiplexer):
         raise (spec.origin / "offsets").error(f"{subject}: 'offsets' are for multiplexers. Use 'at'.")
     with (spec.origin / "measure").locating(subject):
         measure = _measure(spec.measure)
@@ -146,16 +148,32 @@ def _observations(name: str, spec: Spec, analyses: Mapping[str, Analysis], model
             analyses = {str(spec.analysis): named_analysis(str(spec.analysis), analyses, model)}
     with (spec.origin / "measure").locating(subject):
         analyses = fitting_analyses(measure, [], analyses, model)
-    with (spec.origin / ("over" if band else "at")).locating(subject):
-        analysis = _only(fitting_analyses(measure, [*band, *at], analyses, model))
+    # A multiplexer's own sweep is only a default, which grows to hold a spec's points.
+    is_default = isinstance(model, Multiplexer) and analyses == model.analyses
+    where = spec.origin / ("offsets" if offsets else "over" if placement.band else "at")
+    with where.locating(subject):
+        fitting = analyses if is_default else fitting_analyses(measure, placement.points, analyses, model)
+        analysis = _only(fitting, measure, model)
     with (spec.origin / "measure").locating(subject):
         measure = with_probes(measure, analysis, model)
-        if measure.is_complex(analysis.kind):
-            raise complex_refusal(measure)
-        if (at or step is not None) and measure.is_swept(analysis.kind) is False:
-            raise InputError(f"'{measure.text}' is one number, so 'at' and 'step' do not apply. Remove them.")
-    with (spec.origin / "step").locating(subject):
-        return _located(measure, analysis, band, at, step)
+        _check_shape(measure, analysis, placement)
+    with (where if placement.step is None or placement.step > 0 else spec.origin / "step").locating(subject):
+        if isinstance(model, Multiplexer):
+            named = None if is_default else analysis
+            return ChannelSpec(model, measure, placement, offsets, named).observations()
+        return placement.observations(measure, analysis)
+
+
+def _check_shape(measure: Measure, analysis: Analysis, placement: Placement) -> None:
+    if measure.is_complex(analysis.kind):
+        raise complex_refusal(measure)
+    is_isolation = any(probe.kind == "isolation" for probe in measure.probes)
+    if (
+        (placement.at or placement.step is not None)
+        and measure.is_swept(analysis.kind) is False
+        and not is_isolation
+    ):
+        raise InputError(f"'{measure.text}' is one number, so 'at' and 'step' do not apply. Remove them.")
 
 
 def _measure(given: object) -> Measure:
@@ -173,39 +191,19 @@ def _band(name: str, spec: Spec) -> list[float]:
     return band
 
 
-def _only(fitting: Mapping[str, Analysis]) -> Analysis:
-    if len(set(fitting.values())) > 1:
+def _only(fitting: Mapping[str, Analysis], measure: Measure, model: Model) -> Analysis:
+    if len(set(fitting.values())) > 1 and not _is_of_values(measure, fitting, model):
         raise InputError(
             f'It fits the analyses {" and ".join(fitting)}. Say which: analysis = "{[*fitting][-1]}".'
         )
     return next(iter(fitting.values()))
 
 
-def _located(
-    measure: Measure, analysis: Analysis, band: Sequence[float], at: Sequence[float], step: float | None
-) -> list[Observation]:
-    span = analysis.span
-    observations = [Observation(measure, analysis, np.unique(np.clip(at, *span)))] if at else []
-    if at and not band and step is None:
-        return observations
-    first, last = np.clip(band or span, *span).tolist()
-    if step is not None:
-        return [*observations, Observation(measure, analysis, stepped_points(first, last, step))]
-    if not band:
-        return [Observation(measure, analysis)]
-    if first < last and (analysis.kind == "tran" or not measure.is_swept(analysis.kind)):
-        return [*observations, Observation(measure, analysis, window=(first, last))]
-    return [*observations, Observation(measure, analysis, band_points(analysis, first, last))]
-
-
-def band_points(analysis: Analysis, first: float, last: float) -> np.ndarray:
-    """The sweep's points inside a band, and both its edges."""
-    grid = np.empty(0) if analysis.kind == "tran" else analysis.grid()
-    inside = (grid > first + 1e-9 * abs(first)) & (grid < last - 1e-9 * abs(last))
-    return np.unique([first, *grid[inside], last])
-
-
-def stepped_points(first: float, last: float, step: float) -> np.ndarray:
-    if step <= 0 or (last - first) / step > limits.SWEEP_POINTS:
-        raise InputError(f"The step must be positive and give at most {limits.SWEEP_POINTS:,} points.")
-    return np.append(first + step * np.arange(math.ceil((last - first) / step - 1e-6)), last)
+def _is_of_values(measure: Measure, analyses: Mapping[str, Analysis], model: Model) -> bool:
+    """Whether it is a formula of settable names alone, and so the same in every analysis."""
+    if not measure.pointwise or any(measure.is_swept(each.kind) for each in analyses.values()):
+        return False
+    try:
+        return all(probe.kind == "name" and model.find(probe.names[0]) for probe in measure.probes)
+    except InputError:
+        return False

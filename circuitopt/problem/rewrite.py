@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import MutableMapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from circuitopt.datafiles.toml_edits import edited_toml
 from circuitopt.problem.definition import path_in
 from circuitopt.problem.setup import Setup
-from circuitopt.textfiles import read_text, write_file
+from circuitopt.textfiles import write_file
 
 
 def write_design(setup: Setup, values: np.ndarray, folder: Path) -> dict[str, Path]:
@@ -19,14 +21,23 @@ def write_design(setup: Setup, values: np.ndarray, folder: Path) -> dict[str, Pa
     files = setup.model.write(setup.space.named(values), folder)
     source = setup.problem.origin.file
     if source is not None and "netlist" in files:
-        files["problem"] = _problem_copy(setup, source, files["netlist"])
+        # A multiplexer is written as the problem file itself.
+        is_whole = "problem" in files
+        target = files["problem"] if is_whole else _free_path(setup, source.name, files["netlist"])
+        edit = partial(_repoint, setup, files["netlist"])
+        write_file(target, edited_toml(target if is_whole else source, edit))
+        files["problem"] = target
     return files
 
 
-def _problem_copy(setup: Setup, source: Path, netlist: Path) -> Path:
-    import tomlkit
+def _free_path(setup: Setup, name: str, netlist: Path) -> Path:
+    target = netlist.parent / name
+    while any(target.exists() and target.samefile(each) for each in (*setup.inputs, netlist)):
+        target = target.with_stem(f"{target.stem}-designed")
+    return target
 
-    document = tomlkit.parse(read_text(source).text.replace("\xa0", " ").rstrip("\x1a"))
+
+def _repoint(setup: Setup, netlist: Path, document: MutableMapping[str, Any]) -> None:
     for key in list(document):
         if key.lower() == "netlist":
             document[key] = netlist.name
@@ -36,11 +47,6 @@ def _problem_copy(setup: Setup, source: Path, netlist: Path) -> Path:
             ).as_posix()
         elif key.lower() == "variables":
             _drop_starts(document[key])
-    target = netlist.parent / source.name
-    while any(target.exists() and target.samefile(each) for each in (*setup.inputs, netlist)):
-        target = target.with_stem(f"{target.stem}-designed")
-    write_file(target, tomlkit.dumps(document))
-    return target
 
 
 def _drop_starts(table: Any) -> None:

@@ -9,11 +9,13 @@ from pathlib import Path
 
 from circuitopt.errors import InputError, located
 from circuitopt.models.interface import Model
+from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.problem.analyses import build_analyses
 from circuitopt.problem.corners import Corner, build_corners
 from circuitopt.problem.definition import Problem, Quantity, path_in, specs_of, variables_of
 from circuitopt.problem.document import known_keys
+from circuitopt.problem.multiplexer.reading import read_multiplexer, refuse_impossible_ranges
 from circuitopt.problem.observations import Observation
 from circuitopt.problem.requirements import Requirement, build_requirements
 from circuitopt.problem.space import Space, build_space
@@ -82,6 +84,8 @@ def set_up(
     model = model.with_values(values)
     analyses = build_analyses(problem.analyses, origin / "analyses", model)
     space = build_space(variables_of(problem), model, values)
+    if isinstance(model, Multiplexer):
+        refuse_impossible_ranges(variables_of(problem), space, model)
     requirements = build_requirements(specs_of(problem), analyses, model)
     corners = build_corners(problem.corners, origin / "corners", model, space.names)
     tolerances = build_tolerances(problem.tolerances, origin / "tolerances", model)
@@ -99,8 +103,9 @@ def set_values(model: Model, given: Mapping[str, Quantity] | None) -> dict[str, 
 
 def written_corners(setup: Setup, files: Mapping[str, Path]) -> list[Corner]:
     """The corners of the design as it was written, read back from its files."""
-    problem = replace(setup.problem, netlist=files["netlist"].absolute())
-    model = _open_model(problem, setup.engine, setup.timeout)
+    problem, written = setup.problem, files["netlist"].absolute()
+    reread = Problem.read(written) if problem.netlist is None else replace(problem, netlist=written)
+    model = _open_model(reread, setup.engine, setup.timeout)
     return build_corners(problem.corners, problem.origin / "corners", model, setup.space.names)
 
 
@@ -113,6 +118,10 @@ def _open_model(problem: Problem, engine: str, timeout: float | None) -> Model:
         raise problem.origin.error(f"A problem has one model: a netlist, [multiplexer] or [command]. {found}")
     if problem.command is not None:
         return _command_model(problem, timeout)
+    if problem.multiplexer is not None:
+        if engine not in ("auto", "native"):
+            raise InputError(f"A multiplexer runs on the native engine, not '{engine}'. Leave out --engine.")
+        return read_multiplexer(problem.multiplexer, problem.origin / "multiplexer")
     return _netlist_model(problem, engine, timeout)
 
 

@@ -15,8 +15,7 @@ import numpy as np
 from circuitopt.errors import InputError
 from circuitopt.models.interface import Failure
 from circuitopt.problem.corners import NOMINAL, Corner
-from circuitopt.problem.observations import Observation
-from circuitopt.problem.requirements import Requirement, band_points
+from circuitopt.problem.placement import refined
 from circuitopt.problem.rewrite import write_design
 from circuitopt.problem.setup import Setup, written_corners
 from circuitopt.runs.evaluator import Evaluator
@@ -88,7 +87,7 @@ def _between_points(
 ) -> list[str]:
     try:
         finer = [
-            replace(each.requirement, observations=[_finer(part, each.requirement) for part in observations])
+            replace(each.requirement, observations=[refined(part, _FINER) for part in observations])
             for each in coarse.standings
             if each.met and each.requirement.limits
             if (
@@ -105,14 +104,3 @@ def _between_points(
         for each in inspect(checker, f"{label}, finer", corners, values, finer).standings
         if each.error > _NEGLIGIBLE_ERROR
     ]
-
-
-def _finer(observation: Observation, requirement: Requirement) -> Observation:
-    analysis, points, spec = observation.analysis.refined(_FINER), observation.points, requirement.spec
-    is_band = observation is requirement.observations[-1] and (spec.over is not None or spec.step is not None)
-    if points is not None and is_band and spec.step is None:
-        points = band_points(analysis, points[0], points[-1])
-    elif points is not None and is_band:
-        places = np.arange(len(points))
-        points = np.interp(np.linspace(0, places[-1], _FINER * places[-1] + 1), places, points)
-    return replace(observation, analysis=analysis, points=points)

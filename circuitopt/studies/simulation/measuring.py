@@ -67,17 +67,15 @@ def answer(
         return found
 
     values = measured(batch)
-    sensitivities: dict[str, dict[str, np.ndarray]] = {name: {} for name in values if names}
-    for column, name in enumerate(names):
-        step = np.eye(len(names))[column] * _RELATIVE_STEP * (abs(nominal[column]) or _RELATIVE_STEP)
-        above, below = ({} if exact else measured(_run(simulator, nominal + sign * step)) for sign in (1, -1))
-        for key, value in values.items():
-            slope = (
-                slope_of(value, len(names))[..., column]
-                if exact
-                else (above[key] - below[key]) / (2 * step.max())
-            )
-            sensitivities[key][name] = value_of(slope)
+    sensitivities: dict[str, dict[str, np.ndarray]] = {key: {} for key in values if names}
+    for key, value in values.items() if exact else ():
+        sensitivities[key] = dict(zip(names, np.moveaxis(slope_of(value, len(names)), -1, 0), strict=True))
+    for column, name in () if exact else enumerate(names):
+        step = np.zeros(len(names))
+        step[column] = _RELATIVE_STEP * (abs(nominal[column]) or _RELATIVE_STEP)
+        above, below = (measured(_run(simulator, nominal + sign * step)) for sign in (1, -1))
+        for key in values:
+            sensitivities[key][name] = value_of((above[key] - below[key]) / (2 * step[column]))
     return Answers(
         simulator.engine,
         sweeps,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from circuitopt.measures import Measure
 from circuitopt.models.interface import Failure
 from circuitopt.problem.observations import Observation, Reading
 from circuitopt.problem.requirements import Limit, Requirement
@@ -30,6 +29,7 @@ class Standing:
     worst: float | None = None
     at: float | None = None
     missing: str | None = None
+    channel: int | None = None
 
     @property
     def met(self) -> bool:
@@ -44,6 +44,7 @@ class Standing:
             "corner": self.corner,
             "error": self.error,
             "missing": self.missing,
+            **({} if self.channel is None else {"channel": self.channel}),
         }
 
 
@@ -100,7 +101,7 @@ def _standing(requirement: Requirement, corner: str, readings: Readings | Failur
     # A goal alone has no error, and is at its worst where it is furthest from its aim.
     limits = requirement.limits or [Limit(0.0, requirement.goal, 1.0)]
     candidates = [
-        _against(limit, readings[observation], observation.measure, requirement, corner)
+        _against(limit, readings[observation], observation, requirement, corner)
         for observation in requirement.observations
         for limit in limits
     ]
@@ -109,12 +110,15 @@ def _standing(requirement: Requirement, corner: str, readings: Readings | Failur
 
 
 def _against(
-    limit: Limit, reading: Reading, measure: Measure, requirement: Requirement, corner: str
+    limit: Limit, reading: Reading, observation: Observation, requirement: Requirement, corner: str
 ) -> Standing:
     errors = limit.weight * limit.side * (reading.values - limit.level)
     if reading.missing:
         error = _MISSING_ERROR + float(errors[np.isfinite(errors)].max(initial=0))
-        return Standing(requirement, corner, error, missing=measure.text)
+        return Standing(
+            requirement, corner, error, missing=observation.measure.text, channel=observation.channel
+        )
     index = int(errors.argmax())
     at = None if reading.points is None else float(reading.points[index])
-    return Standing(requirement, corner, float(errors[index]), float(reading.values[index]), at)
+    worst = float(reading.values[index])
+    return Standing(requirement, corner, float(errors[index]), worst, at, channel=observation.channel)

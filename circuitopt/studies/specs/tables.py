@@ -53,6 +53,8 @@ def spec_table(assessment: Assessment, before: Assessment | None = None) -> Tabl
     columns["Worst" if before is None else "After"] = [value_text(each) for each in standings]
     if any(each.at is not None for each in standings):
         columns["At"] = [_place(each) for each in standings]
+    if any(each.channel for each in standings):
+        columns["Channel"] = [str(each.channel or "") for each in standings]
     if len(assessment.readings) > 1:
         columns["Corner"] = [each.corner for each in standings]
     columns["Result"] = [_result(each) for each in standings]

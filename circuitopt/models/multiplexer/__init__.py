@@ -1,0 +1,1 @@
+"""A waveguide manifold multiplexer: channel filters in series along a short-circuited guide."""
