@@ -108,9 +108,8 @@ class Convergence:
         The model must have forgotten its curvature, which may be what hides a slope.
         """
         here, precision = self._here, self._precision
-        if self.headroom <= self._model.norm(
-            np.broadcast_to(4 * here.differences.noise, here.point.errors.shape)
-        ):
+        noise = np.broadcast_to(here.differences.noise, here.point.errors.shape)
+        if self.headroom <= self._model.norm(4 * noise):
             return True
         step = self._model.propose(here, here.point.errors, _LEVEL_RADIUS)
         usual = max(abs(self._value), precision.unit, self.first_slope)

@@ -3,8 +3,8 @@
 A Jacobian is *fresh* if it was computed at the present point, exactly or by differences. After a step s that
 changed the errors by Δe, Broyden's update J += (Δe − Js)sᵀ/sᵀs (in scaled variables) makes it agree with
 that step at no cost, so that a few more steps can be taken before paying for n differences again. Each
-row's correction is weighted by its present slopes, so that an error
-is not made to depend on variables that have never moved it.
+row's correction is weighted by its present slopes, so that an error is not made to depend on variables that
+have never moved it.
 """
 
 from __future__ import annotations
@@ -23,6 +23,8 @@ _EVEN_SHARE = 0.1
 
 
 class Linearisation:
+    """`known` says that `jacobian` is at least an estimate, and `fresh` that it belongs to `point`."""
+
     def __init__(self, sampler: Sampler, scaling: Scaling, differences: Differences, broyden: bool) -> None:
         self.sampler = sampler
         self.scaling = scaling
@@ -68,6 +70,7 @@ class Linearisation:
             return 0.0
         before = np.linalg.norm(jacobian, axis=0) * scale / np.linalg.norm(point.errors)
         after = np.linalg.norm(self.jacobian, axis=0) * np.maximum(scale, self.scale)
+        # On a bound, such as an amplitude of zero, other variables may rightly lose their effect.
         inside = (now.x > self.sampler.lower) & (now.x < self.sampler.upper)
         if not (inside.all() and (after < _DIED_AWAY * before * np.linalg.norm(now.errors)).any()):
             return 0.0
@@ -87,9 +90,8 @@ class Linearisation:
 
     def room(self) -> tuple[np.ndarray, np.ndarray]:
         """The bounds on a move in scaled variables."""
-        return (self.sampler.lower - self.point.x) / self.scale, (
-            self.sampler.upper - self.point.x
-        ) / self.scale
+        x = self.point.x
+        return (self.sampler.lower - x) / self.scale, (self.sampler.upper - x) / self.scale
 
     def visit(self, move: np.ndarray) -> Point | None:
         """Evaluate a move in scaled variables. One that reaches a bound lands exactly on it."""

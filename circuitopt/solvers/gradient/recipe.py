@@ -50,7 +50,7 @@ class LocalRecipe:
         return NormSolver(tolerance=self.tolerance).run(search)
 
     def _design(self, run: Run) -> Stop:
-        if run.here.sampler.best_value > run.search.acceptable:
+        if run.here.sampler.best_value > run.search.acceptable and run.here.point.errors.size > 1:
             _lower_violations(run)
         precision = run.precision(self.tolerance)
         stop = _lower_worst(run, precision)
@@ -81,7 +81,7 @@ def _lower_worst(run: Run, precision: Precision) -> Stop:
     size = run.here.point.x.size
     descent = run.descent(KinkedModel(PLAIN_OBJECTIVE), precision, _MINIMAX_RADIUS)
     # Curvature takes longer to learn in more variables, and progress is slow until it is.
-    pace, horizon = Pace(descent, (4 if run.here.exact else 2) + size // 5), _HORIZON + 5 * size
+    pace, horizon = Pace(descent, 4 + size // 5), _HORIZON + 5 * size
     for _ in descent:
         hopeless = (descent.value - run.search.acceptable) / horizon
         if pace.gain() < max(precision.crawling(descent.value), hopeless):
