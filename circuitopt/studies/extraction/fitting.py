@@ -92,7 +92,12 @@ class Fitting:
         x = np.clip(job.start, lower, upper)
         if not job.noise and not isinstance(first := source.responses(x[None])[0], Failure):
             source.noise = scatter(bench.errors(first))
-        solver = NormSolver(tolerance=1e-5 if bench.cheap else 1e-3, iterations=150, scale=1.0, radius=0.5)
+        solver = NormSolver(
+            tolerance=1e-5 if bench.cheap else 1e-3,
+            iterations=40 if job.noise else 150,
+            scale=1.0,
+            radius=0.5,
+        )
         for _ in range(_NOISE_ROUNDS):
             outcome = solver.run(Search(source, self.norm, x, lower, upper))
             if outcome.stop is Stop.INTERRUPTED:

@@ -47,7 +47,7 @@ _TIME_STEPS = 1000
 
 
 class _Run(NamedTuple):
-    """One simulation of a device, with the sources at `held`. Of its values, those at `kept` are its curves."""
+    """One simulation, with the sources at `held`. Of its values, those at `kept` are its curves."""
 
     observing: Observing
     held: np.ndarray
@@ -155,8 +155,8 @@ class NetlistModel:
         data = read_s_parameters(entry.path, amplifies, warnings)
         if data.ports != len(ports) or any(circuit.number(impedance_of(port)) != REFERENCE for port in ports):
             raise InputError(
-                f"It is a {data.ports}-port, so the netlist needs as many ports of 50 Ω (it has {len(ports)}), "
-                "such as 'V1 in 0 portnum 1 z0 50'. The data is converted to 50 Ω."
+                f"It is a {data.ports}-port, so the netlist needs as many ports of 50 Ω (it has "
+                f"{len(ports)}), such as 'V1 in 0 portnum 1 z0 50'. The data is converted to 50 Ω."
             )
         held = self._held(entry, self._sources, warnings)
         entries = [f"s({i + 1},{j + 1})" for i, j in np.ndindex(data.ports, data.ports)]

@@ -35,9 +35,11 @@ _CLIP_SIGMAS = 2.5
 _LOG_ODDS_TO_FREE = 7.0
 _NOISY_SHARE = 0.1
 _PRECISE = 0.005  # an error this small a part of the value is harmless, however small the spread
+_OFFSET = 1.25  # the centre's variance, over that of sampling alone, at which a common offset matters
 _VAGUE = 0.25  # and one this large leaves a lone device's parameter undetermined
 _COST_TO_HOLD = 1.0  # in χ² a device
 _HELD = 1e-7
+_TRUSTED_MOVE = 0.15  # how far the centre may go, as a share of the values, on one round's linear models
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,10 @@ class _Pool:
         self._gradients = np.array([fit.gradient for fit in fits])
         self._information = np.array([fit.information for fit in fits])
         self._centre = np.median(self._x, axis=0)
+        reach = _TRUSTED_MOVE * coordinates.magnitudes(self._centre)
+        self._trusted = np.clip(
+            [self._centre - reach, self._centre + reach], coordinates.lower, coordinates.upper
+        )
         self._spreads = np.maximum([median_spread(column) for column in self._x.T], self._assumed())
         self._free = np.zeros(self._x.shape, bool)
         self._uncertainty = np.zeros(len(self._centre))
@@ -134,7 +140,9 @@ class _Pool:
             variances > np.maximum(_NOISY_SHARE * (self._mean(offsets**2) + variances), noticeable)
         )
         sampling = self._spreads**2 / len(self._x)
-        offset = movable & ~undetermined & (self._uncertainty**2 > np.maximum(2 * sampling, noticeable))
+        offset = (
+            movable & ~undetermined & (self._uncertainty**2 > np.maximum(_OFFSET * sampling, noticeable / 4))
+        )
         often_on_bound = coordinates.on_bound(self._x).mean(axis=0) > 1 / 3
         held = self._choose_held(undetermined | often_on_bound)
         estimates = self._centre + self.posterior(self._widths(held))[0]
@@ -157,7 +165,7 @@ class _Pool:
             held[costs.argmin()] = True
 
     def _move_centre(self, offsets: np.ndarray, covariances: np.ndarray, weights: np.ndarray) -> None:
-        lower, upper = self._coordinates.lower, self._coordinates.upper
+        lower, upper = self._trusted
         curvature = np.diag(weights.sum(axis=0) + LOOSE**-2)
         curvature -= (weights[:, :, None] * covariances * weights[:, None, :]).sum(axis=0)
         push = (weights * offsets).sum(axis=0) - self._centre / LOOSE**2

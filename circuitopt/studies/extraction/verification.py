@@ -56,7 +56,7 @@ class Agreement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """`devices` measured ones, laid out as `bench`, against `samples` simulated ones; `failed` more were drawn."""
+    """`devices` laid out as `bench`, against `samples` simulated ones; `failed` more were drawn."""
 
     bench: Bench
     devices: int
@@ -127,7 +127,7 @@ def draw_devices(
     count: int,
     seed: int,
 ) -> np.ndarray:
-    """Parameters that the statistical model lacks are `typical`. None leaves its bounds, unless it is fixed."""
+    """What the statistical model lacks is `typical`. No value leaves its bounds, unless it is fixed."""
     devices = np.tile(typical, (count, 1))
     devices[:, columns] = model.sample(count, seed)
     return np.where(bounds.fixed, devices, np.clip(devices, bounds.low, bounds.high))
