@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from circuitopt.datafiles.delimited import COMMENT_MARKS, Record
-from circuitopt.datafiles.numbers import is_missing, is_unit, looks_numeric
+from circuitopt.datafiles.numbers import is_missing, known_unit, looks_numeric
 from circuitopt.errors import InputError
 
 _SEARCHED_ROWS = 300
@@ -122,7 +122,7 @@ def _uncommented(record: Record) -> Record:
 def is_units_row(record: Record) -> bool:
     """A second header row, such as `, nH, (mS), [mA]`."""
     units = [unit for unit in row_units(record) if unit and unit.lower() not in ("unit", "units")]
-    known = sum(map(is_unit, units))
+    known = sum(bool(known_unit(unit)) for unit in units)
     return not any(map(looks_numeric, record.cells[1:])) and 3 * known >= 2 * len(units) > 0
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from circuitopt.datafiles.unit_spellings import other_spellings
 from circuitopt.errors import InputError
 from circuitopt.units import parse_quantity, unit_scale
 
@@ -24,6 +25,11 @@ _GROUPED = {
 _UNGROUPED = {decimal: re.compile(rf"\d*(?:[{decimal}]\d*)?") for decimal in ".,"}
 
 _BRACKETED = re.compile(r"(?P<name>.*?\S)(?P<gap> ?)(?:\[(?P<square>[^][]*)\]|\((?P<round>[^()]*)\))")
+# Without brackets only an unmistakable unit counts: `gm/Id` and `I/V` are ratios.
+_UNBRACKETED = re.compile(
+    r"(?P<name>.*?\S)(?: / | in |, |/(?=\S\S))"
+    r"(?P<unit>[fpnuµμmkMG]?(?:[VAFHSWsΩ]|Hz|[oO]hms?)|[nuµμm]m|dBm?|deg|°C?|%)"
+)
 _PROBE_FUNCTIONS = {
     "v", "i", "s", "vm", "vp", "vr", "vi", "vdb", "db", "mag", "phase", "re", "im", "abs", "sqrt", "log10",
     "max", "min", "mean", "rms", "pp",
@@ -58,6 +64,11 @@ def _is_suffix(text: str) -> bool:
 def _decimal_marks(digits: str) -> str:
     """The decimal marks under which these digits are a number."""
     return "".join(m for m in ".," if _UNGROUPED[m].fullmatch(digits) or _GROUPED[m].fullmatch(digits))
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether its mark could be a decimal mark or a thousands separator, as in `1.234`."""
+    return re.fullmatch(r"\D{0,2}[1-9]\d{0,2}[.,]\d{3}(?![\deE.,])\D*", text) is not None
 
 
 class Notation(NamedTuple):
@@ -141,14 +152,21 @@ def split_header(header: str) -> tuple[str, str]:
     """`IDSS (mA)` as its name and unit. Brackets that hold no known unit, as in `v(1)`, are the name's."""
     parts = _BRACKETED.fullmatch(header)
     if parts is None:
-        return header, ""
+        bare = _UNBRACKETED.fullmatch(header)
+        return (bare["name"], bare["unit"]) if bare else (header, "")
     name, unit = parts["name"], (parts["square"] or parts["round"] or "").strip()
     is_call = parts["round"] is not None and not parts["gap"]
     if is_call and re.split(r"\W", name)[-1].lower() in _PROBE_FUNCTIONS and unit not in _NEVER_NODES:
         return header, ""
     if unit in _DIMENSIONLESS or (unit == "1" and parts["gap"] and parts["square"]):
         return name, ""
-    return (name, unit) if is_unit(unit) else (header, "")
+    known = known_unit(unit)
+    return (name, known) if known else (header, "")
+
+
+def known_unit(text: str) -> str:
+    """As typed if that is understood, else in a spelling that is; "" if it is no unit."""
+    return text if is_unit(text) else next(filter(is_unit, other_spellings(text)), "")
 
 
 def is_unit(text: str) -> bool:

@@ -20,8 +20,9 @@ from circuitopt.datafiles.mdm import is_mdm, parse_mdm
 from circuitopt.datafiles.numbers import (
     Notation,
     infer_notation,
+    is_ambiguous,
     is_missing,
-    is_unit,
+    known_unit,
     looks_numeric,
     split_header,
 )
@@ -34,7 +35,11 @@ if TYPE_CHECKING:
 
 TableSource: TypeAlias = "FilePath | DataFrame"
 
-_SUMMARY = re.compile(r"(?i)(mean|average|avg|median|std|st(d|\.)? ?dev\.?|sigma|min|max|total|sum|count):?")
+_SUMMARY = re.compile(
+    r"(?i)(mean|average|avg|median|std|st(andar)?d?\.? ?dev(iation)?|sigma|variance|(min|max)(imum)?|total"
+    r"|sum|count|cpk?|mittelwert|summe|moyenne|[lu]sl|(low|lower|lo|high|upper|hi)[ _]?(spec[ _]?)?limit"
+    r"|test ?(number|num|no))[.:]?"
+)
 _STORED = ""  # the separator of a workbook or a DataFrame, whose cells were never split from text
 
 
@@ -129,6 +134,8 @@ def _assemble(header: Record, body: Sequence[Record], separator: str, path: Path
     ]
     columns = _columns(header.cells[:width], units, rows, separator)
     _refuse_twins(columns, path, header.line or None)
+    if separator == ";":
+        warnings += _doubtful_points(rows, path)
     short = [each.line for each in body if 1 < len(each.cells) < width and separator not in (_STORED, SPACES)]
     warnings += [
         with_place(
@@ -147,12 +154,14 @@ def _is_filler(text: str) -> bool:
 def _without_summaries(
     header: Record, body: Sequence[Record], path: Path | None
 ) -> tuple[list[Record], list[str]]:
-    """Totals and means that a spreadsheet has added. A probe, though, may well be called `max`."""
+    """A spreadsheet's totals and means, and a tester's limits. A probe, though, may well be called `max`."""
     data, warnings = [], []
     for record in body:
         if _SUMMARY.fullmatch(record.cells[0]) and header.cells[0].lower() != "probe":
             warnings.append(
-                with_place(f"The row '{record.cells[0]}' is a summary: left out.", path, record.line)
+                with_place(
+                    f"The row '{record.cells[0]}' is a summary or a limit: left out.", path, record.line
+                )
             )
         else:
             data.append(record)
@@ -185,9 +194,18 @@ def _columns(
         notation = infer_notation(texts, overall)
         if separator == _STORED:
             notation = notation._replace(point="decimal")
-        unit = unit or (units[index] if is_unit(units[index]) else "")
+        unit = unit or known_unit(units[index])
         columns.append(Column(index, header, name or f"column {index + 1}", unit, notation))
     return tuple(columns)
+
+
+def _doubtful_points(rows: Sequence[Row], path: Path | None) -> list[str]:
+    """Semicolons suggest decimal commas, so where nothing settles it, 1.234 may have meant 1234."""
+    marked = [text for row in rows for text in row.texts if looks_numeric(text) and re.search("[.,]", text)]
+    if not all(map(is_ambiguous, marked)) or not (doubtful := [text for text in marked if "." in text]):
+        return []
+    message = f"The point in numbers such as '{doubtful[0]}' is taken as a decimal mark, not as thousands."
+    return [with_place(message, path)]
 
 
 def _refuse_twins(columns: Sequence[Column], path: Path | None, line: int | None) -> None:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
 
 from circuitopt import limits
 from circuitopt.datafiles.delimited import COMMENT_MARKS, Record, tidy
+from circuitopt.datafiles.numbers import known_unit
 from circuitopt.errors import InputError
 
 ZIP_MARK = b"PK\x03\x04"
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_FIXED_POINT = re.compile(r"[#,]*0(?:\.(0+))?([^0#]*)")
 
 
 def read_sheets(content: bytes, path: Path) -> dict[str, list[Record]]:
@@ -54,12 +57,16 @@ def _cells(content: bytes, computed: bool) -> dict[str, dict[tuple[int, int], st
 
 
 def _as_shown(value: object, number_format: str) -> str:
-    """All of a number's digits, and the trailing zeros of its format: they tell its resolution."""
+    """All of a number's digits, its format's trailing zeros, which tell its resolution, and its unit."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return tidy(str(value))
-    if number_format.rstrip("0") == "0." and float(padded := f"{value:.{len(number_format) - 2}f}") == value:
-        return padded
-    return f"{value:.15g}"
+    shown = _FIXED_POINT.fullmatch(number_format.partition(";")[0])
+    decimals, suffix = (len(shown[1] or ""), shown[2]) if shown else (0, "")
+    # A percent sign of the format's own multiplies the value; one in quotes or after a backslash does not.
+    digits = f"{value * 100 if suffix.strip() == '%' else value:.15g}"
+    padded = f"{float(digits):.{decimals}f}"
+    unit = known_unit(re.sub(r'["\\ ]', "", suffix))
+    return f"{padded if decimals and float(padded) == float(digits) else digits} {unit}".strip()
 
 
 def _records(cells: dict[tuple[int, int], str]) -> list[Record]:

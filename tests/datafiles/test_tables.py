@@ -277,3 +277,58 @@ def test_mangled_tables_raise_nothing_but_input_errors(write, content):
         for cell in (cell for column in table.columns for cell in table.cells(column)):
             with suppress(InputError):
                 assert np.isfinite(cell.value) and cell.resolution >= 0
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding", "scale"),
+    [
+        *((header, "utf-8", 1e-3) for header in ("I/mA", "I / mA", "I in mA", '"I, mA"', "I (milliamps)")),
+        *(("I (µA)", page, 1e-6) for page in ("cp437", "mac_roman")),
+        *(("I (μA)", page, 1e-6) for page in ("cp1253", "shift_jis", "gbk", "big5", "euc_kr")),
+        *(("I [kΩ]", page, 1e3) for page in ("cp437", "cp1253", "mac_roman", "shift_jis", "gbk")),
+        *(("I (мкА)", page, 1e-6) for page in ("utf-8", "cp1251")),
+    ],
+)
+def test_a_headers_unit_is_found_in_any_spelling_and_code_page(write, header, encoding, scale):
+    table = read_table(write("units.csv", f"device,{header}\na,2\nb,3\n".encode(encoding)))
+    assert table.values(table.column("I")) == pytest.approx([2 * scale, 3 * scale])
+
+
+@pytest.mark.parametrize("header", ["gm/Id", "I/V", "w_um", "W / L", "Größe (Maß)", "v(out)/v(in)"])
+def test_a_ratio_or_a_name_is_not_taken_for_a_unit(write, header):
+    column = read_table(write("names.csv", f"device,{header}\na,2\nb,3\n".encode("cp1252"))).columns[1]
+    assert (column.name, column.unit) == (header, "")
+
+
+def test_a_testers_limits_and_spelled_out_summaries_are_not_devices(write):
+    head = "Test Name,Id\nTest Number,100\nLow Limit,1\nUSL,9\nUnits,mA\n"
+    table = read_table(write("log.csv", f"{head}1,4\n2,5\n3,6\nMinimum,4\nStandard deviation,1\n"))
+    assert table.values(table.column("Id")) == pytest.approx([4e-3, 5e-3, 6e-3])
+    assert len(table.warnings) == 5
+
+
+def test_points_that_may_be_thousands_get_a_warning_between_semicolons(write):
+    assert "1.505" in read_table(write("doubt.csv", "device;R\na;1.505\nb;1.490\n")).warnings[0]
+    assert not read_table(write("clear.csv", "device;R\na;1.505\nb;0.990\n")).warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "stored", "shown_as", "value", "resolution"),
+    [
+        ("x (%)", 0.0125, "0.00%", 0.0125, 1e-4),
+        ("x", 0.07, "0%", 0.07, 0.01),
+        ("x", 7, '0" %"', 0.07, 0.01),
+        ("x", 1500, '#,##0.0" pF"', 1.5e-9, 1e-13),
+        ("x (mV)", 12.5, "0.00_);(0.00)", 0.0125, 1e-5),
+        ("x", 3, '0" parts"', 3, 1),
+    ],
+)
+def test_a_unit_in_a_cells_format_counts_once(tmp_path, header, stored, shown_as, value, resolution):
+    book = Workbook()
+    book.active.append(["device", header])
+    book.active.append(["a", stored])
+    book.active["B2"].number_format = shown_as
+    book.save(tmp_path / "book.xlsx")
+    table = read_table(tmp_path / "book.xlsx")
+    [cell] = table.cells(table.column("x"))
+    assert (cell.value, cell.resolution) == pytest.approx((value, resolution), rel=1e-12, abs=0)

@@ -51,7 +51,9 @@ class Batch:
 def read_batch(table: Table, ignore: Sequence[str]) -> Batch:
     warnings = list(table.warnings)
     label, fit_error = _label_column(table), table.find(_FIT_ERROR)
-    set_aside = [label, fit_error, *map(table.column, ignore)]
+    ignored = [table.column(name) for name in ignore]
+    _refuse_parameters_in_rows(table, ignored)
+    set_aside = [label, fit_error, *ignored]
     columns = [c for c in table.columns if c not in set_aside and _is_parameter(table, c, warnings)]
     if not columns:
         message = "The table has no column of numbers. It needs a row per device and a column per parameter."
@@ -66,6 +68,20 @@ def read_batch(table: Table, ignore: Sequence[str]) -> Batch:
         raise InputError("No parameter has values for two devices or more.", table.path)
     fit_errors = None if fit_error is None else _numbers(table.cells(fit_error))[0]
     return Batch(_labels(table, label, warnings), parameters, fit_errors, warnings)
+
+
+def _refuse_parameters_in_rows(table: Table, ignored: Sequence[Column]) -> None:
+    names = table.find("parameter", "parameters", "param", "parameter name", "quantity")
+    if names is None or names in ignored:
+        return
+    texts = {cell.text for cell in table.cells(names) if not cell.blank and not cell.looks_numeric}
+    if len(texts) > 1:
+        raise InputError(
+            f"Column '{names.name}' names a parameter in each row, but a row must be a device. Transpose or "
+            f"pivot the table to a column per parameter. If it has that, add --ignore '{names.name}'.",
+            table.path,
+            table.header_line,
+        )
 
 
 def _label_column(table: Table) -> Column | None:

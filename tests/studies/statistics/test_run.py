@@ -214,3 +214,11 @@ def test_the_command_prints_the_contract_and_writes_its_files(command, frame, wr
 def test_the_command_refuses_with_the_file_and_line(command, write):
     run = command("stats", write("t.csv", "device,a\nA,1,5\nB,2,5\nC,3,5\n"), "--json")
     assert (run.code, run.json["error"]["line"]) == (2, 2)
+
+
+@pytest.mark.parametrize(
+    "text", ["Parameter,d1,d2\nId,4,5\nVp,1,2\n", "device,parameter,value\na,Id,4\na,Vp,1\nb,Id,5\nb,Vp,2\n"]
+)
+def test_a_table_with_its_parameters_in_rows_is_refused(write, text):
+    with pytest.raises(co.InputError, match="a row must be a device"):
+        co.estimate_statistics(write("rows.csv", text))
