@@ -154,7 +154,7 @@ def _state_noted(journal: Journal, run: Run) -> Iterator[None]:
         # The error that ended the run is the one to show, even if the disk is full as well.
         with suppress(InputError):
             journal.flush()
-            if isinstance(error, CircuitoptError):
+            if isinstance(error, CircuitoptError) and not run.interrupted:
                 journal.note("state", State.FAILED)
         raise
     journal.flush()

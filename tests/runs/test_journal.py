@@ -1,5 +1,6 @@
 import os
 import resource
+import signal
 import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
@@ -203,3 +204,12 @@ def test_an_interrupted_run_allows_a_final_check_and_stays_unfinished():
 def test_bad_settings_are_refused(settings):
     with pytest.raises(InputError):
         RunSettings(**settings)
+
+
+def test_a_run_interrupted_too_soon_for_a_result_is_unfinished_and_not_failed():
+    with pytest.raises(SimulatorError), running("out") as run:
+        run.evaluator().evaluate(work(Each(square), 1))
+        signal.raise_signal(signal.SIGINT)
+        raise SimulatorError("There is no result yet.")
+    with pytest.raises(InputError, match="--resume"):
+        study(1)
