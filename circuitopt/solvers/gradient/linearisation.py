@@ -112,12 +112,14 @@ class Linearisation:
     def learn(self, trial: Point, bend: np.ndarray | None) -> None:
         """Broyden's update. `bend` (m, n) is the change in the Jacobian that curvature predicts."""
         step = trial.x - self.point.x
+        self.fresh = False
+        if not step.any():
+            return
         expected = self.jacobian @ step + (0 if bend is None else bend @ step / 2)
         surprise = trial.errors - self.point.errors - expected
         slopes = np.abs(self.jacobian) * self.scale
         shares = (slopes + _EVEN_SHARE * slopes.mean(axis=1, keepdims=True) + 1e-100) * (step / self.scale**2)
         self.jacobian = self.jacobian + shares * (surprise / (shares @ step))[:, None]
-        self.fresh = False
 
     def move(self, trial: Point, bend: np.ndarray | None = None) -> None:
         if self.broyden:

@@ -61,7 +61,7 @@ class Run:
         # The more a Jacobian costs, the more it must gain; and more still for a sum of violations, which
         # mostly prepares for minimax.
         if self.here.exact:
-            return Precision(1e-8, 3e-6 * size if is_worst_error else min(1e-4 * size, 5e-3), unit)
+            return Precision(1e-8, 3e-6 * size if is_worst_error else min(1e-5 * size**2, 0.02), unit)
         return Precision(1e-4, 3e-4 if is_worst_error else 2e-3, unit)
 
     def descent(self, model: Model, precision: Precision, radius: float) -> Descent:

@@ -110,6 +110,42 @@ def with_failures(errors, share, salt=2):
     return lambda x: errors(x) * (np.nan if _generator(x, salt).random() < share else 1)
 
 
+class Problem(NamedTuple):
+    """By symmetry, or because the errors vanish there, `best` is a minimum of every norm."""
+
+    errors: Callable
+    start: list
+    best: list
+    bounds: list | None = None
+    one_sided: bool = False
+
+
+def circles(x):
+    return (x[0] - np.array([1, -1, 0, 0])) ** 2 + (x[1] - np.array([0, 0, 1, -1])) ** 2 - 0.25
+
+
+def decay(x):
+    t = np.linspace(0, 1e-5, 12)
+    return np.exp(-t / (x[0] * x[1])) / x[1] * 1e6 - np.exp(-t / 4.4e-6) / 2.2
+
+
+PROBLEMS = {
+    "valley": Problem(rosenbrock, [-1.2, 1], [1, 1]),
+    "valley, from a bound to a bound": Problem(rosenbrock, [-2, 1], [0.5, 0.25], [(-2, 0.5), (-1, 2)]),
+    "picofarads and megohms": Problem(decay, [1e-12, 1e6], [2e-12, 2.2e6]),
+    "start of zero": Problem(lambda x: np.expm1(x - [1, -2, 0.5]), [0, 0, 0], [1, -2, 0.5]),
+    "equal bounds": Problem(rosenbrock, [2, 0], [2, 4], [(2, 2), (None, None)]),
+    "large errors": Problem(circles, [2, 3], [0, 0]),
+    "conflicting limits": Problem(lambda x: np.append(circles(x), x[0] - 9), [2, 3], [0, 0], one_sided=True),
+}
+# How to spoil a problem, and how near its least norm a solver must then come.
+CONDITIONS = {
+    "clean": (lambda errors: errors, 1e-8),
+    "noise": (lambda errors: with_noise(errors, 1e-5), 5e-4),
+    "failures": (lambda errors: with_failures(errors, 0.1), 1e-8),
+}
+
+
 def _exponentials(b, x):
     return sum(b[i] * np.exp(-b[i + 1] * x) for i in (0, 2, 4))
 

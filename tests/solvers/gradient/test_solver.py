@@ -1,8 +1,5 @@
 """Solvers × problems: clean, with noise and with failed points; then published figures and hard starts."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,7 +9,9 @@ import circuitopt as co
 from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.norms import NORMS, Norm
 from tests.solvers.gradient.problems import (
+    CONDITIONS,
     MINIMAX,
+    PROBLEMS,
     Mesh,
     cb2,
     davidon2,
@@ -29,41 +28,6 @@ SOLVERS = {
     "damped huber": ("huber", NormSolver(form="damped")),
     "one-stage huber": ("huber", NormSolver(second_stage=False, broyden=False)),
     **{norm: (norm, NormSolver()) for norm in ("l1", "l2", "minimax")},
-}
-
-
-class Problem(NamedTuple):
-    """By symmetry, or because the errors vanish there, `best` is a minimum of every norm."""
-
-    errors: Callable
-    start: list
-    best: list
-    bounds: list | None = None
-    one_sided: bool = False
-
-
-def circles(x):
-    return (x[0] - np.array([1, -1, 0, 0])) ** 2 + (x[1] - np.array([0, 0, 1, -1])) ** 2 - 0.25
-
-
-def decay(x):
-    t = np.linspace(0, 1e-5, 12)
-    return np.exp(-t / (x[0] * x[1])) / x[1] * 1e6 - np.exp(-t / 4.4e-6) / 2.2
-
-
-PROBLEMS = {
-    "valley": Problem(rosenbrock, [-1.2, 1], [1, 1]),
-    "valley, from a bound to a bound": Problem(rosenbrock, [-2, 1], [0.5, 0.25], [(-2, 0.5), (-1, 2)]),
-    "picofarads and megohms": Problem(decay, [1e-12, 1e6], [2e-12, 2.2e6]),
-    "start of zero": Problem(lambda x: np.expm1(x - [1, -2, 0.5]), [0, 0, 0], [1, -2, 0.5]),
-    "equal bounds": Problem(rosenbrock, [2, 0], [2, 4], [(2, 2), (None, None)]),
-    "large errors": Problem(circles, [2, 3], [0, 0]),
-    "conflicting limits": Problem(lambda x: np.append(circles(x), x[0] - 9), [2, 3], [0, 0], one_sided=True),
-}
-CONDITIONS = {
-    "clean": (lambda errors: errors, 1e-8),
-    "noise": (lambda errors: with_noise(errors, 1e-5), 5e-4),
-    "failures": (lambda errors: with_failures(errors, 0.1), 1e-8),
 }
 
 
