@@ -20,8 +20,8 @@ from circuitopt.studies.statistics.run import estimate_statistics
 from measurements.wafer.simulate_wafer import Wafer
 
 COLUMNS = (
-    "Wafer", "Seconds", "CPU seconds", "Worst rms_error / noise", "Broken found", "Good flagged", "Determined",
-    "Worst mean, in standard errors", "Worst spread, in standard errors", "Responses agreeing",
+    "Wafer", "Seconds", "CPU seconds", "Worst rms_error / noise", "Broken found", "Good flagged",
+    "Determined", "Worst mean, in standard errors", "Worst spread, in standard errors", "Responses agreeing",
 )  # fmt: skip
 
 
@@ -46,7 +46,7 @@ def measure(wafer: Wafer, folder: Path) -> list[object]:
 
 
 def worst_misses(result: ExtractionResult, regular: list[dict[str, float]]) -> list[float]:
-    """Of the determined parameters, against the true values of the regular devices, in their sampling errors."""
+    """Of the determined parameters, against the regular devices' true values, in sampling errors."""
     assert result.statistics
     misses = []
     for name in result.named("determined"):

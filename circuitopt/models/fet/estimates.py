@@ -114,18 +114,9 @@ def estimate_materka(biases: Sequence[BiasedData], currents: np.ndarray) -> Esti
     gm = -2 * idss / pinch_off
     # Without S-parameters, nothing depends on the reactances, and those of a 20 GHz device stand in.
     plain = SmallSignal(
-        gm,
-        2e-12,
-        8e-12 * gm,
-        8e-13 * gm,
-        2e-12 * gm,
-        0.1 / gm,
-        0.05 * gm,
-        *[0.05 / gm] * 3,
-        *[2e-11] * 3,
-        0,
-        0,
-    )
+        gm=gm, tau=2e-12, cgs=8e-12 * gm, cgd=8e-13 * gm, cds=2e-12 * gm, ri=0.1 / gm, gds=0.05 * gm,
+        rg=0.05 / gm, rd=0.05 / gm, rs=0.05 / gm, lg=2e-11, ld=2e-11, ls=2e-11, cpg=0, cpd=0,
+    )  # fmt: skip
     circuit, size = (estimates[0].usual, estimates[0].sizes) if estimates else (plain, plain)
     vgs, vds = strongest[0][:2] if strongest else (0.0, 0.0)
     per_volt, fall = -1 / pinch_off, max(1 + 2 * vgs / pinch_off, 0.5) ** 0.5

@@ -24,6 +24,11 @@ class StatedBias(NamedTuple):
     drain_current: float | None
 
     @property
+    def volts(self) -> tuple[float, float]:
+        assert self.vgs is not None and self.vds is not None
+        return self.vgs, self.vds
+
+    @property
     def text(self) -> str:
         given = (("Vgs", self.vgs), ("Vds", self.vds))
         return ", ".join(f"{name} = {engineering(volts, 'V')}" for name, volts in given if volts is not None)

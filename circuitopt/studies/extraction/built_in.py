@@ -227,11 +227,11 @@ class MaterkaModel(_BuiltIn):
 
     def bench(self, device: str, files: Sequence[Path], parts: Sequence[BiasedFile | np.ndarray]) -> Bench:
         biased = [part for part in parts if isinstance(part, BiasedFile)]
-        biased.sort(key=lambda part: np.round(part.bias[:2], 1).tolist())
+        biased.sort(key=lambda part: np.round(part.bias.volts, 1).tolist())
         at_biases = [part.bias for part in biased if part.bias.drain_current is not None]
         tables = [part for part in parts if isinstance(part, np.ndarray)]
         currents, curves = _current_curves(np.array(at_biases, float).reshape(-1, 3), tables)
-        biases = [BiasedData(*np.array(bias[:2]).tolist(), data.frequencies, data.s) for bias, data in biased]
+        biases = [BiasedData(*bias.volts, data.frequencies, data.s) for bias, data in biased]
         curves = [curve for bias, data in biased for curve in s_curves(data, bias.text)] + curves
         return Bench(device, files, curves, _MaterkaSimulation(biases, currents), cheap=True)
 

@@ -103,8 +103,9 @@ class Fitting:
             if outcome.stop is Stop.INTERRUPTED:
                 raise Halt(outcome.stop)
             x = x if outcome.errors is None else outcome.x
-            if isinstance(responses := source.responses(x[None])[0], Failure):
-                return responses
+            if isinstance(last := source.responses(x[None])[0], Failure):
+                return last
+            responses = last
             before, source.noise = source.noise, scatter(bench.errors(responses), int(source.pulled.sum()))
             if 0.7 < source.noise / before < 1.5:
                 break

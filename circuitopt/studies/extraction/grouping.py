@@ -58,7 +58,7 @@ class Skipped:
 def expand(given: Iterable[FilePath], is_data: Callable[[Path], bool]) -> list[Path]:
     """Each file once. A folder stands for the data files in it, and a glob for what it matches."""
     paths: dict[str, Path] = {}
-    for text in map(os.fspath, given):
+    for text in (str(os.fspath(each)) for each in given):
         named = Path(text).expanduser()
         is_glob = not os.path.lexists(named) and any(wildcard in text for wildcard in "*?[")
         matches = _in_order(map(Path, glob.glob(str(named), recursive=True))) if is_glob else [named]  # noqa: PTH207
@@ -174,8 +174,8 @@ def _among(listed: Sequence[Entry], paths: Sequence[Path]) -> tuple[list[Entry],
     entries = []
     for entry in listed:
         namesakes = named[entry.path.name.lower()]
-        if path := given.get(os.path.realpath(entry.path)):
-            entries.append(replace(entry, path=path))
+        if as_given := given.get(os.path.realpath(entry.path)):
+            entries.append(replace(entry, path=as_given))
         elif not os.path.lexists(entry.path):
             entries.append(replace(entry, path=namesakes[0]) if len(namesakes) == 1 else entry)
     used = {entry.path for entry in entries}

@@ -12,7 +12,7 @@ import numpy as np
 
 from circuitopt.reports.document import Plot
 from circuitopt.reports.figures import BAD, MAIN, MUTED, SERIES, engineering_ticks
-from circuitopt.studies.extraction.interface import FREQUENCY, Curve
+from circuitopt.studies.extraction.interface import FREQUENCY, Axis, Curve
 from circuitopt.studies.extraction.result import DeviceFit
 from circuitopt.studies.extraction.verification import Verification
 
@@ -34,7 +34,7 @@ class Pair(NamedTuple):
 
 def fit_plots(fit: DeviceFit, role: str) -> Iterator[Plot]:
     s_parameters: dict[str, list[Pair]] = defaultdict(list)
-    others: dict[object, list[Pair]] = defaultdict(list)
+    others: dict[tuple[Axis, Axis, bool], list[Pair]] = defaultdict(list)
     for pair in map(Pair, fit.bench.curves, fit.bench.split(fit.responses)):
         curve = pair.curve
         if curve.is_s_parameter:
@@ -112,7 +112,7 @@ def _draw_bode(panels: Sequence[Sequence[Pair]], figure: Figure) -> None:
     _legend(figure, panels[0])
 
 
-def _draw_curves(panels: Sequence[tuple[tuple, Sequence[Pair]]], figure: Figure) -> None:
+def _draw_curves(panels: Sequence[tuple[tuple[Axis, Axis, bool], Sequence[Pair]]], figure: Figure) -> None:
     columns = min(len(panels), 2)
     for place, ((quantity, along, logarithmic), pairs) in enumerate(panels, 1):
         axes = figure.add_subplot(-(-len(panels) // columns), columns, place)
@@ -153,7 +153,7 @@ def verification_plot(verification: Verification, groups: Sequence[tuple[str, np
         means, spreads, correlations = figure.subplots(1, 3)
         measured, simulated = verification.measured, verification.simulated
         for (name, part), colour in zip(groups, itertools.cycle(SERIES), strict=False):
-            part = part[measured.std[part] > 0][:: 1 + len(measured.mean) // _MOST_POINTS]
+            part = part[verification.judged[part]][:: 1 + len(measured.mean) // _MOST_POINTS]
             style = {"s": 5, "color": colour, "linewidths": 0, "rasterized": True}
             shifts = (simulated.mean - measured.mean)[part] / measured.std[part]
             means.scatter(part, shifts, label=name, **style)

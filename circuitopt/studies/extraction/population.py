@@ -136,9 +136,8 @@ class _Pool:
         variances = self._mean(covariances.diagonal(axis1=1, axis2=2))
         noticeable = (_PRECISE * coordinates.magnitudes(self._centre)) ** 2
         movable = ~coordinates.fixed
-        undetermined = movable & (
-            variances > np.maximum(_NOISY_SHARE * (self._mean(offsets**2) + variances), noticeable)
-        )
+        scatter = self._mean(np.minimum(offsets**2, (3 * np.array([*map(median_spread, offsets.T)])) ** 2))
+        undetermined = movable & (variances > np.maximum(_NOISY_SHARE * (scatter + variances), noticeable))
         sampling = self._spreads**2 / len(self._x)
         offset = (
             movable & ~undetermined & (self._uncertainty**2 > np.maximum(_OFFSET * sampling, noticeable / 4))

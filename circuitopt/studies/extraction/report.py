@@ -67,7 +67,7 @@ def _parameter_table(result: ExtractionResult) -> Table:
     statistics = result.statistics
     rows = []
     for name, each in result.parameters.items():
-        row: list[str | Marked] = [name, engineering(each.typical, each.unit), _share(each.uncertainty, each)]
+        row: list[str | Marked] = [name, _shown(each.typical, each.unit), _share(each.uncertainty, each)]
         if statistics:
             row += [_share(statistics.parameters[name].std, each), _share(each.error, each, "held")]
         state = Marked(*_STATES[each.state])
@@ -81,13 +81,18 @@ def _parameter_table(result: ExtractionResult) -> Table:
     return Table("Parameters", columns, rows, caption, terminal_rows=60)
 
 
+def _shown(value: float, unit: str, digits: int = 4) -> str:
+    """A prefix before `/V` would read as a metre."""
+    return f"{value:.{digits}g} {unit}" if unit.startswith("/") else engineering(value, unit, digits)
+
+
 def _share(amount: float, of: ParameterSummary, blank_if: State = "fixed") -> str:
     """As a percentage, unless the value is too near zero for one."""
     if of.state in ("fixed", blank_if) or not amount:
         return "—"
     if amount < abs(of.typical):
         return f"{100 * amount / abs(of.typical):.2g}%".replace("1e+02", "100")
-    return engineering(amount, of.unit, digits=2)
+    return _shown(amount, of.unit, digits=2)
 
 
 def _device_tables(result: ExtractionResult) -> Iterator[Table]:
@@ -96,7 +101,7 @@ def _device_tables(result: ExtractionResult) -> Iterator[Table]:
         rows = [[each.device, f"{each.rms_error:.3g}", ", ".join(each.on_bound)] for each in result.devices]
         yield Table("Devices", ["Device", "rms_error", "On a bound"], rows)
     if result.statistics and result.outliers:
-        reasons = [[Marked(device, "bad"), reason] for device, reason in result.statistics.reasons.items()]
+        reasons = [(Marked(device, "bad"), reason) for device, reason in result.statistics.reasons.items()]
         yield Table("Flagged devices", ["Device", "Why"], reasons, "They are left out of the statistics.")
     if result.skipped:
         causes = [[with_place("", each.file, each.line)[:-2], each.cause] for each in result.skipped]
@@ -112,7 +117,7 @@ def _all_devices(result: ExtractionResult) -> Table:
         [
             Marked(each.device, "bad" if each.device in result.outliers else "plain"),
             f"{each.rms_error:.3g}",
-            *(engineering(each.parameters[name], unit, 3).replace(" ", "\u00a0") for name, unit in names),
+            *(_shown(each.parameters[name], unit, 3).replace(" ", "\u00a0") for name, unit in names),
         ]
         for each in result.devices
     ]
@@ -147,9 +152,9 @@ def _verification_table(verification: Verification, groups: list[tuple[str, np.n
         tone: Tone = "good" if found.agreeing >= AGREEING_SHARE else "caution"
         return [name, str(count), *figures, Marked(f"{found.agreeing:.0%}", tone)]
 
-    rows = [row(name, len(part), verification.agreement(part)) for name, part in groups]
+    rows = [row(name, verification.judged[part].sum(), verification.agreement(part)) for name, part in groups]
     if len(groups) > 1:
-        rows.append(row("all", len(verification.measured.mean), verification.agreement()))
+        rows.append(row("all", verification.judged.sum(), verification.agreement()))
     failed = f" ({verification.failed} more could not be simulated)" if verification.failed else ""
     caption = (
         f"{verification.samples:,} devices drawn from the statistical model{failed} against "

@@ -26,6 +26,7 @@ from circuitopt.studies.extraction.interface import Bench, Coordinates
 
 _STANDARD_ERRORS = 3.0
 _MOST_COMPARED = 400
+_SHARE_OF_FLOOR = 0.1
 AGREEING_SHARE = 0.9
 
 
@@ -75,11 +76,20 @@ class Verification:
         return _STANDARD_ERRORS * (1 / self.devices + 1 / self.samples) ** 0.5
 
     @cached_property
+    def judged(self) -> np.ndarray:
+        """Responses that vary, less those far below their curve's floor, which no fit was asked to follow."""
+        judged = self.measured.std > 0
+        for curve, part in zip(self.bench.curves, self.bench.slices, strict=True):
+            if curve.relative:
+                judged[part] &= np.abs(self.measured.mean[part]) > _SHARE_OF_FLOOR * curve.scale
+        return judged
+
+    @cached_property
     def correlation_errors(self) -> np.ndarray:
         return np.sqrt(np.mean((self.simulated.correlation - self.measured.correlation) ** 2, axis=1))
 
     def agreement(self, part: slice | np.ndarray = slice(None)) -> Agreement:
-        varies = self.measured.std[part] > 0
+        varies = self.judged[part]
         if not varies.any():
             return Agreement(np.nan, np.nan, np.nan, 1.0)
         std = self.measured.std[part][varies]
