@@ -88,11 +88,17 @@ def check_fit(measure: Measure, points: Sequence[float], analysis: Analysis, mod
             )
 
 
+def as_responses(measure: Measure) -> Measure:
+    """With bare names such as `return_loss` taken for a multiplexer's, whose units and shapes are known."""
+    if not isinstance(measure, ParsedMeasure):
+        return measure
+    return measure.reading({Probe("name", (name,)): Probe(name) for name in RESPONSES})
+
+
 def with_probes(measure: Measure, analysis: Analysis, model: Model) -> Measure:
     """With what it reads settled. A Python function shows that only when it is run."""
-    if isinstance(model, Multiplexer) and isinstance(measure, ParsedMeasure):
-        # Elsewhere these bare names may be anything; here their units and shapes are known.
-        measure = measure.reading({Probe("name", (name,)): Probe(name) for name in RESPONSES})
+    if isinstance(model, Multiplexer):
+        measure = as_responses(measure)
         measure.check(analysis.kind, analysis.span)
 
     def fetch(probes: tuple[Probe, ...]) -> Trace:

@@ -36,6 +36,7 @@ class Multiplexer:
     couplings: np.ndarray
     stated: np.ndarray
     file: Path | None = None
+    length_unit: str = "mm"
     warnings: Sequence[str] = ()
 
     @property

@@ -24,6 +24,7 @@ HIGHEST_ORDER = 40
 
 _EXAMPLES = {"center": '"12.1GHz"', "bandwidth": '"39MHz"', "guide_width": '"0.75in"'}
 _IDEAL = {UNLOADED_Q: math.inf, JUNCTION: 0.0}
+_INCHES = ("in", "inch", "mil")
 _LONGEST_LIKELY_WAVELENGTHS = 10
 
 
@@ -61,7 +62,9 @@ def read_multiplexer(given: object, origin: Origin) -> Multiplexer:
         values = {(i, i): 0.0 for i in range(1, order + 1)} | main_line
         for pair, value in (values | {pair: each.value for pair, each in couplings.items()}).items():
             stated[k, layout.coupling_slot(*pair)], present[k, layout.coupling_slot(*pair)] = value, True
-    model = Multiplexer(stated, orders, present, stated, origin.file)
+    first = {**shared, **owns[0]}
+    in_inches = str(first.get("spacing", first["guide_width"]).value).strip().lower().endswith(_INCHES)
+    model = Multiplexer(stated, orders, present, stated, origin.file, "in" if in_inches else "mm")
     for k, own in enumerate(owns):
         warnings += _checked_guide(model, k, {**shared, **own})
     return replace(model, table=_started(stated, orders), warnings=list(dict.fromkeys(warnings)))

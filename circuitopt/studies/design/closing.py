@@ -26,6 +26,7 @@ from circuitopt.studies.specs.tables import value_text
 
 _FINER = 4
 _NEGLIGIBLE_ERROR = 1e-4
+_SHARE_OF_MARGIN = 0.1
 _REPEATABLE_ERROR = 5e-3
 
 
@@ -52,6 +53,7 @@ def close(
     space, curves = setup.space, curves_of(setup.requirements)
     expected = _recalled(setup, bench, values)
     # Short values read better, and are kept unless they cost the design some of its margin.
+    slack = max(_NEGLIGIBLE_ERROR, min(_SHARE_OF_MARGIN * abs(expected.worst_error), _REPEATABLE_ERROR / 2))
     for written in (space.shortened(values), values):
         files = write_design(setup, written, folder) if folder else {}
         corners, named = (
@@ -59,7 +61,7 @@ def close(
         )
         label = f"as written {hashlib.sha256(written.tobytes()).hexdigest()[:8]}"
         after = inspect(checker, label, corners, named, setup.requirements, curves)
-        if after.met >= expected.met and after.worst_error <= expected.worst_error + _NEGLIGIBLE_ERROR:
+        if after.met >= expected.met and after.worst_error <= expected.worst_error + slack:
             break
     before = inspect(
         checker, "start", setup.corners[:1], space.named(space.start), setup.requirements, curves

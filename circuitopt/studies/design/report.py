@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.problem.setup import Setup
 from circuitopt.problem.space import Range
 from circuitopt.reports.document import Marked, Notes, Plot, Report, Section, Table
@@ -15,6 +18,7 @@ from circuitopt.studies.design.closing import Closing
 from circuitopt.studies.design.ledger import Ledger
 from circuitopt.studies.design.limiting import Limiting
 from circuitopt.studies.design.result import DesignResult
+from circuitopt.studies.specs import channels
 from circuitopt.studies.specs.plots import response_plots
 from circuitopt.studies.specs.tables import corner_table, shown, spec_table, verdict
 from circuitopt.units import engineering
@@ -26,13 +30,25 @@ _MOST_DOTS = 1500
 _MOST_LINES = 5
 
 
-def design_report(setup: Setup, closing: Closing, ledger: Ledger, result: DesignResult) -> Report:
+def design_report(
+    setup: Setup, closing: Closing, ledger: Ledger, stages: Mapping[str, np.ndarray], result: DesignResult
+) -> Report:
+    """`stages` has the values after each stage but the last, by its title."""
+    values: list[Section] = [_value_table(setup, closing.values)]
+    curves, plots = closing.curves, []
+    if isinstance(setup.model, Multiplexer):
+        milestones = {"At the start": setup.space.start, **stages, "The design": closing.values}
+        states = {key: setup.model.with_values(setup.space.named(each)) for key, each in milestones.items()}
+        values = [*channels.value_tables(states["The design"]), channels.channel_table(states["The design"])]
+        curves = [each for each in curves if not channels.is_drawn(each.observation)]
+        plots = [channels.response_plot(states, setup.requirements)]
     sections: list[Section] = [
         spec_table(closing.after, closing.before),
         corner_table(closing.after),
-        _value_table(setup, closing.values),
+        *plots,
+        *values,
         Notes("What limits this design", _limiting_lines(setup, result.limiting)),
-        *response_plots(closing.curves, closing.after, closing.before),
+        *response_plots(curves, closing.after, closing.before),
         Notes("What was tried", result.tried, in_terminal=not result.met),
         Plot(
             "Convergence",
@@ -41,6 +57,8 @@ def design_report(setup: Setup, closing: Closing, ledger: Ledger, result: Design
             (8, 2.8),
         ),
     ]
+    if plots:
+        sections.append(replace(_value_table(setup, closing.values), terminal_rows=0))
     return Report(f"Design of {setup.title}", verdict(closing.after), _summary(result), sections)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,14 +12,17 @@ import numpy as np
 
 from circuitopt.errors import FilePath, InputError, SimulatorError
 from circuitopt.models.interface import Failure
+from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.problem.definition import Problem, Stage, as_problem, stages_of
 from circuitopt.problem.error_functions import ErrorFunction
+from circuitopt.problem.multiplexer.recipe import default_plans
 from circuitopt.problem.observations import Observing
 from circuitopt.problem.setup import Setup, set_up
 from circuitopt.problem.stages import Plan, build_plan
 from circuitopt.runs.evaluator import Evaluation
 from circuitopt.runs.progress import Progress, ProgressCallback
 from circuitopt.runs.session import Run, RunSettings, open_run
+from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.interface import Halt, Method, Stop
 from circuitopt.studies.arguments import Out, Values, output_folder, whole_number
 from circuitopt.studies.design.budget import default_budget
@@ -35,6 +39,7 @@ if TYPE_CHECKING:
 
 # After an interrupt, the written design is simulated again only if that keeps nobody waiting.
 _PROMPT_SECONDS = 0.1
+_PREPARING_TOLERANCE = 0.05
 
 
 def design(
@@ -91,9 +96,24 @@ def _plans(setup: Setup, method: str | Method | None) -> list[Plan]:
     if not setup.requirements:
         raise origin.error("There is nothing to meet. Add a [[specs]] table with a measure and a min or max.")
     plans = [build_plan(stage, setup) for stage in stages_of(setup.problem)]
-    if method is None:
-        return plans
-    return [] if method == "auto" else [build_plan(Stage(method), setup)]
+    if method not in (None, "auto"):
+        return [build_plan(Stage(method), setup)]
+    if plans and method is None:
+        return [*map(_preparing, plans[:-1]), plans[-1]]
+    return default_plans(setup, setup.model) if isinstance(setup.model, Multiplexer) else []
+
+
+def _preparing(plan: Plan) -> Plan:
+    """A sum of violations that only prepares for a later stage is not worth its last digits."""
+    method = plan.method
+    if (
+        plan.norm.kind == "minimax"
+        or not isinstance(method, NormSolver)
+        or method.tolerance
+        or method.iterations
+    ):
+        return plan
+    return replace(plan, method=replace(method, tolerance=_PREPARING_TOLERANCE))
 
 
 def _tasks(setup: Setup, plans: Sequence[Plan]) -> list[Observing]:
@@ -162,8 +182,16 @@ def _design(
         inputs=setup.inputs,
         _assessment=closing.after,
         _history=run.history,
-        _report=partial(design_report, setup, closing, bench.ledger),
+        _report=partial(design_report, setup, closing, bench.ledger, _stage_ends(strategy)),
     )
+
+
+def _stage_ends(strategy: Strategy) -> dict[str, np.ndarray]:
+    earlier = zip(strategy.plans[:-1], strategy.stage_ends, strict=False)
+    return {
+        f"After stage {number}: {plan.name}, {plan.free.sum()} variables": values
+        for number, (plan, values) in enumerate(earlier, 1)
+    }
 
 
 def _give_up(bench: Workbench, stop: Stop) -> None:

@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from circuitopt.models.interface import Probe
+from circuitopt.models.multiplexer.model import Multiplexer
+from circuitopt.models.multiplexer.responses import nearest_channels
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.problem.analyses import sweep_unit
 from circuitopt.reports.document import Marked, Plot, Report, Section, Table
 from circuitopt.studies.result import Result
 from circuitopt.studies.simulation.measuring import Question
+from circuitopt.studies.specs import channels
 from circuitopt.studies.specs.assessment import Assessment
 from circuitopt.studies.specs.inspection import Curve
 from circuitopt.studies.specs.plots import label_axes, response_plots
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 
 _SAMPLE_ROWS = 11
 _MOST_COLUMNS = 6
+_BY_NEAREST = ("insertion_loss", "group_delay")
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -42,6 +47,7 @@ class SimulationResult(Result):
     _analyses: Mapping[str, Analysis]
     _assessment: Assessment | None = None
     _curves: Sequence[Curve] = ()
+    _multiplexer: Multiplexer | None = None
 
     @property
     def met(self) -> bool | None:
@@ -68,8 +74,15 @@ class SimulationResult(Result):
         headline, summary = Marked("Simulated", "plain"), f"On the {self.engine} engine."
         if self._assessment is not None:
             sections += [spec_table(self._assessment), corner_table(self._assessment)]
-            sections += response_plots(self._curves, self._assessment)
+            curves = self._curves
+            if self._multiplexer:
+                curves = [each for each in curves if not channels.is_drawn(each.observation)]
+                states = {"As given": self._multiplexer}
+                sections.append(channels.response_plot(states, self._assessment.requirements))
+            sections += response_plots(curves, self._assessment)
             headline, summary = verdict(self._assessment), f"Worst error {self.worst_error:.4g}. {summary}"
+        if self._multiplexer:
+            sections.append(channels.channel_table(self._multiplexer))
         sections.append(self._number_table())
         for name in self.sweeps:
             swept = [
@@ -86,7 +99,8 @@ class SimulationResult(Result):
         return question.measure.unit(self._analyses[question.analysis].kind)
 
     def _number_table(self) -> Table:
-        names = list(next(iter(self.sensitivities.values()), {}))
+        every = list(next(iter(self.sensitivities.values()), {}))
+        names = every[:_MOST_COLUMNS]
         rows = [
             [
                 each.name,
@@ -96,9 +110,8 @@ class SimulationResult(Result):
             for each in self._questions
             if not np.ndim(self.measures[each.name])
         ]
-        return Table(
-            "Measures", ["Measure", "Value", *(f"d/d{name}" for name in names)], rows, terminal_rows=60
-        )
+        caption = f"{len(names)} of {len(every):,} derivatives; --json gives them all." * (names != every)
+        return Table("Measures", ["Measure", "Value", *(f"d/d{name}" for name in names)], rows, caption, 60)
 
     def _sweep_table(self, name: str, swept: Sequence[Question]) -> Table:
         columns: dict[str, tuple[np.ndarray, str]] = {}
@@ -118,13 +131,22 @@ class SimulationResult(Result):
             ]
             for index in picked
         ]
+        headers = ["At", *kept]
+        if self._multiplexer and any(
+            Probe(kind) in each.measure.probes for each in swept for kind in _BY_NEAREST
+        ):
+            headers.append("Of channel")
+            for row, channel in zip(
+                rows, nearest_channels(self._multiplexer.centers, sweep[picked]), strict=True
+            ):
+                row.append(str(channel + 1))
         whole = len(picked) == len(sweep) and len(kept) == len(columns)
         caption = (
             ""
             if whole
             else f"{len(picked)} of {len(sweep):,} points; --json gives every point of every measure."
         )
-        return Table(self._analyses[name].line or name, ["At", *kept], rows, caption)
+        return Table(self._analyses[name].line or name, headers, rows, caption)
 
     def _points(self, name: str, swept: Sequence[Question]) -> np.ndarray:
         return self.sweeps[name][: min(len(self.measures[each.name]) for each in swept)]

@@ -12,6 +12,7 @@ import numpy as np
 from circuitopt.errors import FilePath, InputError, SimulatorError, located
 from circuitopt.measures import callable_measure, parse_measure
 from circuitopt.models.interface import Failure, Model
+from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.problem.analyses import fitting_analyses, named_analysis, with_probes
 from circuitopt.problem.definition import Problem, as_problem
@@ -89,6 +90,7 @@ def simulate(
         _analyses=analyses,
         _assessment=assessment,
         _curves=curves,
+        _multiplexer=model if isinstance(model, Multiplexer) else None,
     )
     if folder := output_folder(out, None):
         result.save(folder)
@@ -139,6 +141,7 @@ def _default_questions(setup: Setup, analyses: Mapping[str, Analysis], warnings:
     questions = []
     for name, analysis in analyses.items():
         own = [each.measure for each in setup.observations if each.analysis == analysis]
+        own = [] if isinstance(setup.model, Multiplexer) else own
         texts = [] if own else setup.model.notable_measures(analysis)
         if len(texts) > _MOST_DEFAULT_MEASURES:
             warnings.append(

@@ -60,7 +60,8 @@ def draw_limits(axes: Axes, requirements: Sequence[Requirement], span: Sequence[
     for requirement in requirements:
         for limit in requirement.limits:
             label = None if "limit" in axes.get_legend_handles_labels()[1] else "limit"
-            if band := _band(requirement) or (requirement.spec.at is None and span):
+            is_listed = requirement.spec.at is not None or requirement.spec.offsets is not None
+            if band := _band(requirement) or (not is_listed and span):
                 axes.plot(band, [limit.level] * 2, color=BAD, linewidth=2, label=label)
             else:
                 points = np.concatenate(
@@ -72,6 +73,9 @@ def draw_limits(axes: Axes, requirements: Sequence[Requirement], span: Sequence[
 
 def _band(requirement: Requirement) -> list[float]:
     last = requirement.observations[-1]
+    if last.channel and (last.band or last.window):
+        points = [point for each in requirement.observations for point in each.exact_points]
+        return [min(points), max(points)]
     if requirement.spec.over is None:
         return []
     return list(last.window or ()) if last.points is None else [last.points[0], last.points[-1]]

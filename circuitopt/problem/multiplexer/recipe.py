@@ -1,0 +1,124 @@
+"""A multiplexer's default stages: one-sided Huber on more and more of the variables, then minimax on all.
+
+From a plain start some of the band is far from matched, and minimax spends itself on those few points. Huber
+improves all of them together. The spacings and input ratios decide how the channels share the manifold, so
+they go first; the couplings follow; the detuning, which only trims, waits for minimax.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from circuitopt.models.multiplexer import layout, start
+from circuitopt.models.multiplexer.layout import FIRST_COUPLING, N1, N2, SPACING
+from circuitopt.models.multiplexer.model import Multiplexer
+from circuitopt.problem.requirements import Requirement
+from circuitopt.problem.setup import Setup
+from circuitopt.problem.stages import Plan
+from circuitopt.solvers.gradient.solver import NormSolver
+from circuitopt.solvers.interface import Outcome, Search, Stop
+from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
+
+# In decibels, of which a spec in any other unit gets this many for its whole limit.
+_HUBER = Norm("huber", 1.0, one_sided=True)
+_DECIBELS_PER_LIMIT = 20.0
+_PREPARING = NormSolver(second_stage=False, tolerance=0.05, iterations=30)
+_RESTARTS = 4
+_NUDGE = 0.04
+# Two starts that end this close together have found what the specs allow, and more would only repeat it.
+_SAME_END = 0.05
+
+
+def default_plans(setup: Setup, model: Multiplexer) -> list[Plan]:
+    space, limited = setup.space, [_in_decibels(each) for each in setup.requirements if each.limits]
+    if not limited or not space.movable.any():
+        return []
+    slots = [model.places[name][1] for name in space.names]
+    manifold = np.isin(slots, [SPACING, N1]) & space.movable
+    coupled = np.array([slot <= N2 or _is_coupling(slot) for slot in slots]) & space.movable
+    matching = [each for each in limited if _is_of_reflection(each)] or limited
+    plans = [Plan("huber", _PREPARING, _HUBER, manifold, matching)] if manifold.any() else []
+    if coupled.any() and (coupled != manifold).any():
+        plans.append(Plan("huber", _PREPARING, _HUBER, coupled, limited))
+    per_decibel = min(
+        limit.weight / _weight(each, limit.level) for each in setup.requirements for limit in each.limits
+    )
+    last = _Minimax(setup, model, [each[space.movable] for each in (manifold, coupled)], per_decibel)
+    return [*plans, Plan("minimax", last, PLAIN_OBJECTIVE, space.movable, setup.requirements)]
+
+
+def _is_coupling(slot: int) -> bool:
+    return slot >= FIRST_COUPLING and len(set(layout.slot_resonators(slot))) == 2
+
+
+def _is_of_reflection(requirement: Requirement) -> bool:
+    probes = requirement.observations[0].measure.probes
+    return any(probe.kind == "return_loss" or probe == ("s", ("1", "1")) for probe in probes)
+
+
+def _weight(requirement: Requirement, level: float) -> float:
+    return 1.0 if requirement.unit == "dB" else _DECIBELS_PER_LIMIT / (abs(level) or 1.0)
+
+
+def _in_decibels(requirement: Requirement) -> Requirement:
+    limits = [limit._replace(weight=_weight(requirement, limit.level)) for limit in requirement.limits]
+    return replace(requirement, limits=limits)
+
+
+@dataclass(frozen=True, eq=False)
+class _Minimax:
+    """Minimax, and if that ends short of the specs, the whole recipe again from other starts.
+
+    `subsets` are the Huber stages' variables among the search's, and `threshold` is a decibel in its errors.
+    """
+
+    setup: Setup
+    model: Multiplexer
+    subsets: Sequence[np.ndarray]
+    threshold: float
+
+    def run(self, search: Search) -> Outcome:
+        best = last = NormSolver().run(search)
+        notes = list(best.notes)
+        for how, point in self._starts(search):
+            if best.value <= search.acceptable or last.stop not in (Stop.CONVERGED, Stop.STALLED):
+                break
+            last = NormSolver().run(replace(search, start=self._prepared(search, point)))
+            notes.append(f"Short of the specs at {best.value:.3g}, started again {how}: {last.value:.3g}.")
+            is_same = abs(last.value - best.value) <= _SAME_END * abs(best.value)
+            best = min(best, last, key=lambda each: each.value)
+            if is_same and best.value > self.threshold:
+                break
+        return replace(best, stop=last.stop, notes=tuple(notes))
+
+    def _starts(self, search: Search) -> Iterator[tuple[str, np.ndarray]]:
+        space = self.setup.space
+        given = space.positions(space.start)[space.movable]
+        generator = np.random.default_rng(search.seed)
+        yield "with each channel facing a short circuit", self._aligned(given)
+        for _ in range(_RESTARTS - 1):
+            nudged = np.clip(given + generator.normal(0, _NUDGE, given.size), 0, 1)
+            yield "from values near the first ones", self._aligned(nudged)
+
+    def _aligned(self, point: np.ndarray) -> np.ndarray:
+        space = self.setup.space
+        values = space.moved(space.start, space.movable, point)
+        model = self.model.with_values(space.named(values))
+        places = [model.places[name] for name in space.names]
+        ranges = {
+            channel: (each.low, each.high)
+            for (channel, slot), each in zip(places, space.ranges, strict=True)
+            if slot == SPACING
+        }
+        table = start.aligned(model.table, model.orders, ranges)
+        return space.positions(np.array([table[place] for place in places]))[space.movable]
+
+    def _prepared(self, search: Search, point: np.ndarray) -> np.ndarray:
+        norm = replace(_HUBER, k=self.threshold)
+        for free in filter(np.any, self.subsets):
+            lower, upper = np.where(free, search.lower, point), np.where(free, search.upper, point)
+            point = _PREPARING.run(replace(search, norm=norm, start=point, lower=lower, upper=upper)).x
+        return point
