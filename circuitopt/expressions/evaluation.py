@@ -66,10 +66,10 @@ def expand(expression: Expression, definitions: Mapping[str, Definition]) -> Exp
             raise InputError(f"The call does not fit the definition {name}({', '.join(parameters)}).")
         if name not in bodies:
             bodies[name] = None
-            bodies[name] = _within_limits(rewrite(body, written_out))
+            bodies[name] = within_limits(rewrite(body, written_out))
         if (expanded := bodies[name]) is None:
             raise InputError(f"The function '{name}' calls itself. Write it without recursion.")
-        return _within_limits(substitute(expanded, dict(zip(parameters, node.arguments, strict=True))))
+        return within_limits(substitute(expanded, dict(zip(parameters, node.arguments, strict=True))))
 
     try:
         return rewrite(expression, written_out) if definitions else expression
@@ -77,7 +77,7 @@ def expand(expression: Expression, definitions: Mapping[str, Definition]) -> Exp
         raise too_deep() from None
 
 
-def _within_limits(expression: Expression) -> Expression:
+def within_limits(expression: Expression) -> Expression:
     check_depth(expression)
     if next(islice(walk(expression), limits.EXPRESSION_NODES, None), None) is not None:
         raise InputError(

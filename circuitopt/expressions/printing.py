@@ -3,12 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cache, reduce
+from operator import itemgetter
 
 from circuitopt.errors import InputError
-from circuitopt.expressions.functions import FUNCTIONS, function_for, is_random
+from circuitopt.expressions.evaluation import evaluate, within_limits
+from circuitopt.expressions.functions import CONSTANTS, FUNCTIONS, function_for, is_random
 from circuitopt.expressions.syntax import parse
-from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading, rewrite, substitute
+from circuitopt.expressions.tree import (
+    Call,
+    Expression,
+    Name,
+    Number,
+    Reading,
+    names,
+    readings,
+    rewrite,
+    substitute,
+)
 
 _RENAMED = {"fabs": "abs", "sign": "sgn", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "if": "?:"}
 # What behavioural sources lack, in terms of what they have. The arguments are a, b and c.
@@ -26,48 +39,68 @@ _SPELLED_OUT = {
     "limit": "min(max(a,min(b,c)),max(b,c))",
     "pwrs": "pwr(a,b)",
 }
-# In ngspice's sources, pow raises the magnitude and pwr keeps the sign: the reverse of everywhere else.
-_FOREIGN_POWERS = {"pwr": "a**b", "pow": "b==2*floor(b/2) ? a**b : pwr(a,b)"}
+_STEP_WIDTH = 1e-9  # of a table's span
 _template = cache(parse)
 
 
-def to_spice(expression: Expression, foreign: bool = False) -> str:
-    """Fully parenthesised text. Functions that we do not know, such as `ddt`, stay.
-
-    `pow` and `pwr` also stay as written, unless the expression is `foreign` (from LTspice or PSpice, or
-    from a `.param`): then they keep the meaning that `evaluate` gives them.
-    """
-    templates = _SPELLED_OUT | _FOREIGN_POWERS if foreign else _SPELLED_OUT
-    return _text(rewrite(expression, lambda node: _supported(node, templates)))
+def to_spice(expression: Expression) -> str:
+    """Fully parenthesised text. `pow`, `pwr` and functions that we do not know, such as `ddt`, stay."""
+    return _text(rewrite(expression, _supported))
 
 
-def _supported(node: Expression, templates: dict[str, str]) -> Expression:
-    if not isinstance(node, Call) or node.function not in FUNCTIONS:
+def _supported(node: Expression) -> Expression:
+    if not isinstance(node, Call):
         return node
-    function, name, arguments = function_for(node), node.function, node.arguments
+    name, arguments = node.function, node.arguments
+    if name in ("pwl", "table", "tbl"):
+        return _piecewise_linear(node)
+    if name not in FUNCTIONS:
+        return node
+    function = function_for(node)
     if is_random(node):
         nominal = function.apply(*arguments)
         return Number(nominal) if isinstance(nominal, float) else nominal
-    if name in templates:
-        return substitute(_template(templates[name]), dict(zip("abc", arguments, strict=False)))
-    if name in ("table", "tbl"):
-        return _table(arguments[0], arguments[1:])
+    if name in _SPELLED_OUT:
+        values = dict(zip("abc", arguments, strict=False))
+        return within_limits(substitute(_template(_SPELLED_OUT[name]), values))
     if name in ("min", "max"):
         return reduce(lambda left, right: Call(name, (left, right)), arguments)
     return Call(_RENAMED.get(name, name), arguments)
 
 
-def _table(x: Expression, pairs: tuple[Expression, ...]) -> Expression:
-    """ngspice's pwl() carries on along its end segments, where a table stays level."""
-    if len(pairs) % 2:
-        raise InputError("table() takes a value and then pairs: table(x, x1, y1, x2, y2).")
-    points = list(zip(pairs[::2], pairs[1::2], strict=True))
-    if len(points) == 1:
-        return points[0][1]
-    if all(isinstance(knot, Number) for knot, _ in points):
-        points.sort(key=lambda point: point[0].value if isinstance(point[0], Number) else 0.0)
-    held = Call("min", (Call("max", (x, points[0][0])), points[-1][0]))
-    return Call("pwl", (held, *(each for point in points for each in point)))
+def _piecewise_linear(call: Call) -> Expression:
+    """ngspice's pwl() takes bare numbers only. It goes on along its end segments, where a table is level."""
+    name, (x, *given) = call.function, call.arguments or (Number(0.0),)
+    if not given or len(given) % 2:
+        raise InputError(f"{name}() takes a value and then pairs: {name}(x, x1, y1, x2, y2).")
+    if any(names(each) or readings(each) for each in given):
+        raise InputError(
+            f"The points of {name}() must be constants, with no voltage, current or time in them."
+        )
+    numbers = [evaluate(each, CONSTANTS.__getitem__) for each in given]
+    knots, levels = zip(
+        *sorted(zip(numbers[::2], numbers[1::2], strict=True), key=itemgetter(0)), strict=True
+    )
+    first, last = Number(knots[0]), Number(knots[-1])
+    if first == last:
+        return Call("?:", (Call("<", (x, first)), Number(levels[0]), Number(levels[-1])))
+    if name != "pwl":
+        x = Call("min", (Call("max", (x, first)), last))
+    points = zip(_strictly_ascending(knots), levels, strict=True)
+    return Call("pwl", (x, *(Number(each) for point in points for each in point)))
+
+
+def _strictly_ascending(knots: Sequence[float]) -> list[float]:
+    """A vertical step crashes ngspice, so it becomes a very steep one. The ends stay where they are."""
+    spread = list(knots)
+    width = max(_STEP_WIDTH * (knots[-1] - knots[0]), 1e3 * math.ulp(max(map(abs, knots))))
+    for place in range(1, len(knots) - 1):
+        if spread[place] <= spread[place - 1]:
+            spread[place] = spread[place - 1] + width
+    for place in reversed(range(1, len(knots) - 1)):
+        if spread[place] >= spread[place + 1]:
+            spread[place] = spread[place + 1] - width
+    return spread
 
 
 def _text(node: Expression) -> str:

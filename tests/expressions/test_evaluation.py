@@ -12,6 +12,8 @@ from circuitopt.expressions.functions import FUNCTIONS, random_functions
 from circuitopt.expressions.printing import to_spice
 from circuitopt.expressions.syntax import parse
 from circuitopt.expressions.tree import Reading, substitute
+from circuitopt.netlist.dialects.formulas import as_source_formula
+from circuitopt.netlist.files import Dialect
 
 _IN_NGSPICE = """
     2**3**2 2^3^2 -2**2 2**-1 1-2**2 (-2)**3 (-8)**1.5 2**-1**2 8/4/2 1-2-3 2+3*4 --2 7%3 -7%3 7.5%2 7\\2
@@ -56,9 +58,14 @@ def test_functions_of_other_simulators():
     assert {text: value(text) for text in ELSEWHERE} == pytest.approx(ELSEWHERE)
 
 
+def as_source(expression):
+    """A B source's own `pow` and `pwr` are not those of `evaluate`, which are PSpice's."""
+    return to_spice(as_source_formula(expression, Dialect.PSPICE))
+
+
 def test_printed_sources_give_the_same_values_in_ngspice(write):
     texts = [*IN_NGSPICE, *ELSEWHERE]
-    lines = [f"b{n} n{n} 0 v={to_spice(parse(text), foreign=True)}" for n, text in enumerate(texts)]
+    lines = [f"b{n} n{n} 0 v={as_source(parse(text))}" for n, text in enumerate(texts)]
     simulated = dict(zip(texts, ngspice_voltages(write, lines, len(lines)), strict=True))
     assert simulated == pytest.approx({text: value(text) for text in texts}, rel=1e-5, abs=1e-9)
 
@@ -66,6 +73,11 @@ def test_printed_sources_give_the_same_values_in_ngspice(write):
 def test_printed_sources_follow_a_node_voltage(write):
     texts = [
         "table(x,-3,-1,1,7)",
+        "table(x,-5,0,-3,0,-3,5,0,8)",
+        "table(x,-5,0,-3,0,-3,5)",
+        "table(x,-1,2,-1,5,0,8)",
+        "table(x,-3,1,-3,2)",
+        "table(x,1,7,-6/2,-1)",
         "if(x<0,x,1)",
         "limit(x,-1,1)",
         "pwrs(x,2)",
@@ -74,9 +86,20 @@ def test_printed_sources_follow_a_node_voltage(write):
         "x?1:2",
     ]
     trees = [substitute(parse(text), {"x": Reading("v", ("in",))}) for text in texts]
-    lines = [f"b{n} n{n} 0 v={to_spice(tree, foreign=True)}" for n, tree in enumerate(trees)]
+    lines = [f"b{n} n{n} 0 v={as_source(tree)}" for n, tree in enumerate(trees)]
     simulated = ngspice_voltages(write, ["vin in 0 -2", *lines], len(lines))
     assert simulated == pytest.approx([value(text, x=-2.0) for text in texts], rel=1e-5)
+
+
+@pytest.mark.parametrize("text", ["table(v(a),0,0,1,v(b))", "pwl(v(a),0,0,time,1)", "pwl(v(a),1)", "pwl()"])
+def test_a_table_that_ngspice_cannot_take_is_refused(text):
+    with pytest.raises(InputError, match=r"constants|pairs"):
+        to_spice(parse(text))
+
+
+def test_spelling_out_cannot_blow_up():
+    with pytest.raises(InputError, match="over the limit"):
+        to_spice(parse("int(" * 60 + "v(a)" + ")" * 60))
 
 
 def test_ngspices_own_sources_keep_their_powers():

@@ -12,6 +12,7 @@ from circuitopt.netlist.circuit import GROUND, Circuit, Element, resolved_elemen
 from circuitopt.netlist.groups import NodeGroups
 from circuitopt.netlist.lookup import ports_of, swept_name
 from circuitopt.netlist.names import VALUE, locate
+from circuitopt.netlist.options import PARASITIC_OPTIONS
 
 _ANALYSES = {"op", "dc", "ac"}
 _PASSIVE = {"m", "scale", "tc1", "tc2", "temp", "dtemp"}
@@ -29,16 +30,6 @@ _PARAMETERS: dict[str, set[str]] = {
     "H": set(),
     "T": {"z0", "td", "f", "nl"},
 }
-# These concern iteration, time steps, semiconductors or printing. `tnom` is obeyed.
-_HARMLESS_OPTIONS = {
-    "tnom", "temp", "abstol", "reltol", "vntol", "chgtol", "trtol", "pivrel", "pivtol",
-    "gmin", "gminsteps", "srcsteps", "noopiter", "noopac", "itl1", "itl2", "itl3", "itl4",
-    "itl5", "itl6", "method", "maxord", "xmu", "trytocompact", "ramptime", "cptime", "klu",
-    "sparse", "seed", "scale", "scalm", "defl", "defw", "defad", "defas", "badmos3",
-    "wnflag", "acct", "noacct", "list", "node", "nopage", "nomod", "noinit", "noecho",
-    "opts", "post", "probe", "ingold", "limpts", "width", "numdgt", "measdgt", "savecurrents",
-    "keepopinfo", "interp", "autostop", "filetype", "plotwinsize", "brief", "warn", "maxwarns", "sqrnoise",
-}  # fmt: skip
 
 
 def obstacle(circuit: Circuit, requests: Sequence[Request], names: Sequence[str] = ()) -> str | None:
@@ -55,9 +46,8 @@ def _obstacles(circuit: Circuit, requests: Sequence[Request], names: Sequence[st
     for element in circuit.elements:
         if not _is_plain(element):
             yield from _of_element(circuit, element, needs_dc=bool(kinds - {"ac"}))
-    for option in circuit.options:
-        if option not in _HARMLESS_OPTIONS:
-            yield f"the option {option} may change the answer"
+    for option in sorted(PARASITIC_OPTIONS.intersection(circuit.options)):
+        yield f"the option {option} adds elements"
     for name in names:
         yield from _of_name(circuit, name)
     for analysis, probes in requests:

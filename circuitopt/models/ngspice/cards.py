@@ -98,10 +98,6 @@ class Cards:
             return Number(float(evaluate(node, numbers.__getitem__)))
         if isinstance(node, Reading):
             return self._reading(node)
-        if isinstance(node, Call) and node.function in ("pwl", "table", "tbl"):
-            # ngspice takes only bare numbers for a table's points.
-            points = (Number(evaluate(point, numbers.__getitem__)) for point in node.arguments[1:])
-            return Call(node.function, (node.arguments[0], *points))
         if isinstance(node, Call):
             word(node.function if node.function[0].isalpha() or node.function[0] == "_" else "operator")
         return node

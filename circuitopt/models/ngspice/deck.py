@@ -20,17 +20,8 @@ from circuitopt.netlist.circuit import (
     resolved_model,
 )
 from circuitopt.netlist.lookup import impedance_of, ports_of
+from circuitopt.netlist.options import SIMULATED_OPTIONS
 from circuitopt.netlist.variation import Variation
-
-# The options that change a result. ngspice would make a variable of any other, and some name files.
-_OPTIONS = frozenset({
-    "abstol", "absdv", "badmos3", "bypass", "chgtol", "convabsstep", "convlimit", "convstep", "copynodesets",
-    "cshunt", "defad", "defas", "defl", "defm", "defw", "diode_cj0", "diode_rser", "epsmin", "gmin",
-    "gminfactor", "gminsteps", "gshunt", "itl1", "itl2", "itl3", "itl4", "itl5", "itl6", "klu",
-    "maxevtiter", "maxopalter", "maxord", "method", "minbreak", "nodedamping", "noopac", "noopalter",
-    "noopiter", "oldlimit", "pivrel", "pivtol", "ramptime", "reldv", "reltol", "rseries", "rshunt", "scale",
-    "seed", "srcsteps", "tnom", "trtol", "trytocompact", "vntol", "wnflag", "xmu",
-})  # fmt: skip
 
 
 class Deck:
@@ -103,10 +94,12 @@ class Deck:
     def _directives(self, numbers: Mapping[str, Any]) -> Iterator[str]:
         circuit = self._circuit
         yield f".options noinit keepopinfo temp={number(numbers[TEMPERATURE])}"
-        for name, setting in circuit.options.items():
-            if name in _OPTIONS and setting is None:
+        # Of any other option ngspice would make a variable, and some of those name files.
+        for name in filter(SIMULATED_OPTIONS.__contains__, circuit.options):
+            setting = circuit.options[name]
+            if setting is None:
                 yield f".options {name}"
-            elif name in _OPTIONS and setting != "random":
+            elif setting != "random":
                 text = word(setting) if isinstance(setting, str) else number(resolved(setting, numbers))
                 yield f".options {name}={text}"
         for directive, voltages in (("nodeset", circuit.nodesets), ("ic", circuit.initial_conditions)):

@@ -66,6 +66,8 @@ class Ngspice(NgSpiceShared):
             if outcome.aborted:
                 break
         self._command("remcirc")
+        # The one option that ngspice keeps in a variable, and would apply to every later deck.
+        self._command("unset cshunt_value")
         if not self._spent:
             # A null command frees the history of commands.
             self._api.ngSpice_Command(ffi.NULL)

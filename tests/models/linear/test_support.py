@@ -32,7 +32,12 @@ def test_what_is_left_to_ngspice(extra, words):
 
 @pytest.mark.parametrize(
     "extra",
-    ["I1 a 0 sffm(0 1 1k 1 100)", "C1 a b 1n\nC2 b 0 1n", "L1 a 0 1u\nL2 a 0 1u", ".options reltol=1u"],
+    [
+        "I1 a 0 sffm(0 1 1k 1 100)",
+        "C1 a b 1n\nC2 b 0 1n",
+        "L1 a 0 1u\nL2 a 0 1u",
+        ".options reltol=1u ADVCONV",
+    ],
 )
 def test_an_ac_analysis_needs_no_operating_point(extra):
     assert reason(extra, "ac dec 1 1 10") is None

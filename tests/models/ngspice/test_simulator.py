@@ -11,6 +11,7 @@ from circuitopt.models.interface import Request
 from circuitopt.models.ngspice import commands
 from circuitopt.models.ngspice.simulator import NgspiceSimulator
 from circuitopt.netlist.analysis import Analysis, parse_analysis
+from circuitopt.netlist.options import SIMULATED_OPTIONS
 from tests.models.ngspice.running import cause_of, model_of, only_trace, plain, probe, simulated, simulator_of
 
 RC = "V1 in 0 dc 1 ac 1 pulse(0 1 0 1p)\nR1 in out 1k\nC1 out 0 1u"
@@ -295,3 +296,11 @@ def test_a_digital_node_is_not_taken_for_a_voltage(command, write):
     refusal = command("simulate", deck, "--measure", "v(q)")
     assert refusal.code == 2
     assert "is digital" in refusal.err
+
+
+def test_no_option_outlives_its_deck():
+    text = AMPLIFIER + "Lx b x 1m\nDx x 0 bare\n.model bare d\n"
+    before = simulated(text, "ac dec 1 1 1meg", "v(b)")[1]
+    for option in SIMULATED_OPTIONS:
+        simulator_of(f"{text}.options {option}=2", "op", "v(b)").run(np.empty((1, 0)))
+    assert np.array_equal(simulated(text, "ac dec 1 1 1meg", "v(b)")[1], before)
