@@ -69,7 +69,7 @@ class _Scanner:
         self.contents = Contents()
         self.keywords: dict[str, tuple[int, str]] = {}
         self.section = "network data"
-        self.has_options = False
+        self.options: str | None = None
         self.lines: dict[str, list[_Line]] = {"network data": [], "noise data": [], "reference": []}
 
     def take(self, number: int, line: str) -> None:
@@ -86,9 +86,13 @@ class _Scanner:
         elif statement.startswith("["):
             self._take_keyword(number, statement)
         elif statement.startswith("#"):
-            if not self.has_options:  # later option lines are ignored, by the specification
+            if self.options is None:
+                self.options = statement
                 self._take_options(statement[1:])
-            self.has_options = True
+            elif statement != self.options:
+                self.contents.warnings.append(
+                    f"Only the first option line counts, not that on line {number}."
+                )
         else:
             self._take_numbers(number, statement)
 
@@ -133,7 +137,7 @@ class _Scanner:
         contents, network = self.contents, self.lines["network data"]
         if not network:
             raise InputError("The file holds no network data. Is it a Touchstone file?")
-        if not self.has_options:
+        if self.options is None:
             raise InputError("There is no option line. Add one above the data, such as '# GHz S MA R 50'.")
         contents.version = 1 if self.keywords.get("version", (0, "1"))[1].startswith("1") else 2
         contents.ports = self._count("number of ports") or self._ports_without_keyword()
@@ -145,6 +149,8 @@ class _Scanner:
             raise InputError(f"{contents.parameter.upper()} parameters exist only for two ports.")
         self._settle_references()
         self._gather_noise(self._gather_points(network) + self.lines["noise data"])
+        if contents.form == "ma" and any(min(point[1::2]) < 0 for point in contents.points):
+            contents.warnings.append("A magnitude is negative. Should the option line say DB or RI, not MA?")
         self._check_count("number of frequencies", len(contents.points))
         self._check_count("number of noise frequencies", len(contents.noise))
         return contents
@@ -233,6 +239,8 @@ class _Scanner:
 def _number(word: str) -> float:
     """A comma is a decimal mark, since the format has no thousands separators; `d` is Fortran's exponent."""
     plain = word.rstrip(",").replace(",", ".").replace("d", "e")
+    if plain == "-inf":  # the decibels of zero; anywhere else it is refused later
+        return -math.inf
     if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
         raise InputError(f"'{word[:40]}' is not a finite number. Repair it, or start a comment with '!'.")
     return float(plain)

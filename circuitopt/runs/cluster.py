@@ -15,13 +15,13 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, Security, WorkerPlugin, get_worker
 from distributed.client import ClosedClientError
-from distributed.comm import get_address_host_port
+from distributed.comm import connect, get_address_host_port
 
 from circuitopt.errors import InputError
 from circuitopt.runs.workers import Lost, Parcel, Receipt, Unfit, fulfil
@@ -172,13 +172,18 @@ def _own_client(address: str) -> Iterator[Client]:
 
 
 def _connect(address: str) -> Client:
+    in_process = address.startswith("inproc://")
     try:
         # A client made from a malformed address hangs when it is collected.
-        if not address.startswith("inproc://"):
+        if not in_process:
             get_address_host_port(address)
     except ValueError:
         raise InputError(f"'{address}' is not a scheduler's address, such as tcp://host:8786.") from None
     try:
+        if not in_process:
+            # On a thread, because a notebook's own event loop is running on this one.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, _shake_hands(address)).result()
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         cause = f"nothing answered within {CONNECT_SECONDS:g} s"
@@ -188,3 +193,11 @@ def _connect(address: str) -> Client:
         f"The Dask scheduler at '{address}' cannot be reached: {cause}. Start one with `dask scheduler`, and "
         "give the address that it prints, such as tcp://host:8786."
     )
+
+
+async def _shake_hands(address: str) -> None:
+    """A client would wait for ever at a port that is open but silent, as a dashboard's or a tunnel's is."""
+    settings = Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_SECONDS):
+        connection = await connect(address, **settings)
+        await connection.close()

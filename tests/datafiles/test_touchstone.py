@@ -55,7 +55,7 @@ def test_every_spelling_gives_the_same_network(write, spelling):
     network = read_touchstone(write("a.s2p", SPELLINGS[spelling]))
     assert network.frequencies.tolist() == [1e9, 2e9]
     assert_allclose(network.s, [MATRIX, MATRIX], atol=1e-9)
-    assert not network.warnings
+    assert bool(network.warnings) == (spelling == "second option line")
 
 
 @pytest.mark.parametrize("name", ["a.S2P", "a.ts", "a.txt"])
@@ -209,3 +209,19 @@ def test_the_public_files_match_their_printed_numbers(corpus):
     assert read_touchstone(corpus / "touchstone/formats/ex_9.s1p").s[0, 0, 0] == pytest.approx(
         (z - 50) / (z + 50)
     )
+
+
+def test_zero_may_be_written_as_minus_infinite_decibels(write):
+    assert read_touchstone(write("match.s1p", "# GHz S DB R 50\n1 -inf 0\n")).s.item() == 0
+    for row in ("1 0 -inf", "-inf 0 0"):
+        with pytest.raises(InputError):
+            read_touchstone(write("bad.s1p", f"# GHz S DB R 50\n{row}\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [("#\n1 -12 40\n", "DB or RI"), ("# GHz\n1 0.5 0\n# MHz\n2000 0.5 0\n", "not that on line 3")],
+)
+def test_data_that_may_not_fit_the_option_line_gets_a_warning(write, text, doubt):
+    [warning] = read_touchstone(write("doubt.s1p", text)).warnings
+    assert doubt in warning

@@ -72,8 +72,8 @@ def test_a_killed_workers_points_are_retried(client):
 
 def test_a_cluster_without_workers_and_a_lost_scheduler_are_clear_errors(monkeypatch):
     monkeypatch.setattr(cluster_module, "SECONDS_WITHOUT_WORKERS", 0.1)
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1.0)
     with local_cluster(0, processes=False) as cluster, running(scheduler=cluster.scheduler_address) as run:
+        monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.5)
         with pytest.raises(InputError, match="no worker"):
             run.evaluator().evaluate(work(Each(square), 1))
         cluster.close()
@@ -81,11 +81,14 @@ def test_a_cluster_without_workers_and_a_lost_scheduler_are_clear_errors(monkeyp
             run.evaluator().evaluate(work(Each(square), 1))
 
 
-def test_an_unreachable_scheduler_is_refused_before_the_folder_is_touched(monkeypatch, tmp_path):
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_closed_or_silent_port_is_refused_before_the_folder_is_touched(monkeypatch, tmp_path, listens):
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.2)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listens:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         with pytest.raises(InputError, match=f"{address}' cannot be"), running("out", scheduler=address):
             pass
     assert not (tmp_path / "out").exists()

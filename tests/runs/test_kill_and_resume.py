@@ -46,7 +46,9 @@ BUDGET = 90
 
 
 @pytest.fixture
-def log(write):
+def log(write, monkeypatch, tmp_path):
+    # A killed run cannot remove its working folders.
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
     write("simulate.sh", SIMULATOR)
     write("valley.toml", PROBLEM)
     return write("calls.log", "")

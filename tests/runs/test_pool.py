@@ -122,7 +122,7 @@ def test_by_default_workers_start_only_where_they_pay(monkeypatch):
         time.sleep(0.003)
         return os.getpid()
 
-    monkeypatch.setattr(dispatch, "_usable_cores", lambda: 2)
+    monkeypatch.setattr(dispatch, "usable_cores", lambda: 2)
     with running(jobs=None) as run:
         assert set(run.map(slow, range(20))) == {os.getpid()}
         assert any(pid != os.getpid() for pid in run.map(slow, range(10_000)))
