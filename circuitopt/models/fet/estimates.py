@@ -26,6 +26,8 @@ _TRIALS = 1000
 _GENERATIONS = 3
 _FREQUENCIES = 12
 _STARTS = 3
+_LARGEST_OVERDRIVE = 50.0  # Id/gm in volts: a few at most, in any FET that works
+_LEAST_DOUBTED_AMPERES = 1.0
 BLOCKING_CAPACITANCE = 2e-12
 
 
@@ -110,6 +112,12 @@ def estimate_materka(biases: Sequence[BiasedData], currents: np.ndarray) -> Esti
     """`currents` has a row of (Vgs, Vds, Id) for each DC point. Either kind of data may be empty."""
     strongest = sorted(biases, key=lambda each: -np.abs(each.s[:, 1, 0]).mean())[:4]
     estimates = [estimate_small_signal(each.frequencies, each.s) for each in strongest]
+    largest = currents[:, 2].max(initial=0)
+    if estimates and largest > max(_LARGEST_OVERDRIVE * estimates[0].usual.gm, _LEAST_DOUBTED_AMPERES):
+        raise InputError(
+            f"A drain current of {largest:.3g} A is far too large for the gain in the S-parameters. "
+            "If it is in mA, say so, as in the header 'id (mA)'."
+        )
     pinch_off, idss = _square_law(strongest, [each.usual.gm for each in estimates], currents)
     gm = -2 * idss / pinch_off
     # Without S-parameters, nothing depends on the reactances, and those of a 20 GHz device stand in.

@@ -106,7 +106,7 @@ def by_pattern(paths: Sequence[Path], pattern: str) -> tuple[list[Entry], list[S
             fields = dict(zip(names, match.groups(), strict=True))
             entries.append(Entry(plain.path, fields.pop("device", plain.device), fields))
         else:
-            cause = f"The name does not match the pattern '{pattern}'."
+            cause = f"The name does not match '{pattern}', where every field but {{device}} is a number."
             skipped.append(Skipped(plain.device, plain.path, None, cause))
     return entries, skipped
 
@@ -140,12 +140,14 @@ def by_manifest(paths: Sequence[Path], manifest: Table) -> tuple[list[Entry], li
         hint = suggestion("file", (column.name for column in manifest.columns))
         message = f"The manifest needs a column 'file', beside 'device' and the conditions.{hint}"
         raise InputError(message, manifest.path, manifest.header_line)
+    devices = manifest.find(*_DEVICE_COLUMNS)
     listed, skipped = [], []
     for row in manifest.rows:
-        if row.fault or row[files].blank:
-            skipped.append(Skipped("", manifest.path, row.line, row.fault or "The row names no file."))
+        lacking = next((column.name for column in (files, devices) if column and not row[column].text), None)
+        if row.fault or lacking:
+            skipped.append(Skipped("", manifest.path, row.line, row.fault or f"The row names no {lacking}."))
         else:
-            listed.append(_listed(row, files, manifest))
+            listed.append(_listed(row, files, devices, manifest))
     if not paths:
         return listed, skipped
     entries, unlisted = _among(listed, paths)
@@ -154,12 +156,11 @@ def by_manifest(paths: Sequence[Path], manifest: Table) -> tuple[list[Entry], li
     return entries, skipped + [Skipped(e.device, e.path, None, "It is not in the manifest.") for e in strays]
 
 
-def _listed(row: Row, files: Column, manifest: Table) -> Entry:
+def _listed(row: Row, files: Column, devices: Column | None, manifest: Table) -> Entry:
     folder = manifest.path.parent if manifest.path else Path()
     path = folder / row[files].text.replace("\\", "/")
-    devices = manifest.find(*_DEVICE_COLUMNS)
-    device = row[devices].text if devices else ""
-    return Entry(path, device or path.stem, {column.name.lower(): row[column] for column in manifest.columns})
+    device = row[devices].text if devices else path.stem
+    return Entry(path, device, {column.name.lower(): row[column] for column in manifest.columns})
 
 
 def _among(listed: Sequence[Entry], paths: Sequence[Path]) -> tuple[list[Entry], list[Path]]:

@@ -164,3 +164,9 @@ def test_materka_is_fitted_to_dc_curves_and_s_parameters_together():
 def test_a_real_phemt(corpus, norm, limit):
     result = co.extract(MODEL, corpus / "touchstone" / "fet", norm=norm, out=False)
     assert 0.0526 < result.devices[0].rms_error <= limit
+
+
+def test_milliamperes_without_their_unit_are_refused(measurements, write):
+    file = measurements / "wafer" / "die01_bias2.s2p"
+    with pytest.raises(co.InputError, match=r"id \(mA\)"):
+        co.extract("materka", manifest=write("m.csv", f"file,vgs,vds,id\n{file},-0.5,5,29\n"), out=False)
