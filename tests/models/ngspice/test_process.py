@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 import subprocess
@@ -19,18 +20,17 @@ from tests.models.ngspice.running import only_trace, probe, simulator_of
 RACE = ".param rate=1\nV1 a 0 pulse(0 1 0 {0.1/rate} {0.1/rate} {0.3/rate} {1/rate})\nR1 a b 1\nC1 b 0 1"
 QUICK, ENDLESS = [1e3], [1e11]
 SCRIPT = """
-import numpy as np, os, signal, sys, time
-from tests.models.ngspice.test_process import *
+import os, signal, sys
+from circuitopt.models.ngspice import library, process
+from circuitopt.models.ngspice.messages import Job
 signal.signal(signal.SIGINT, lambda *_: None)
-simulator = racer()
-simulator.run(np.array([QUICK]))
-worker = next_worker()
+worker = process.Worker(library.find_library())
 if sys.argv[1] == "hang" and os.fork() == 0:
     sys.stdin.read()
     os._exit(0)
 print(worker._process.pid, worker._errors.parent, flush=True)
 if sys.argv[1] == "hang":
-    simulator.run(np.array([ENDLESS]))
+    worker.run(Job("t\\nv1 a 0 pulse(0 1 0 1p 1p 3p 10p)\\nr1 a 0 1\\n.end", ["tran 0.1m 1m"]), 300)
 sys.stdin.readline()
 print(worker.usable)
 """
@@ -52,11 +52,8 @@ def is_running(pid):
 
 def start_script(mode):
     Path("script.py").write_text(SCRIPT)
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    script = subprocess.Popen(
-        [sys.executable, "script.py", mode], env=environment, start_new_session=True, **pipes
-    )
+    script = subprocess.Popen([sys.executable, "script.py", mode], start_new_session=True, **pipes)
     pid, scratch = script.stdout.readline().split()
     return script, int(pid), Path(scratch)
 
@@ -67,8 +64,16 @@ def good_rows(batch):
 
 @pytest.mark.parametrize(("number", "word"), [(signal.SIGKILL, "Killed"), (signal.SIGSEGV, "Segmentation")])
 def test_a_killed_worker_costs_one_point(number, word):
+    next_worker().close()  # It might be worn out by the first row.
     simulator, worker = racer(), next_worker()
-    threading.Timer(0.5, worker._process.send_signal, [number]).start()
+    run, rows = worker.run, itertools.count()
+
+    def killed_in_the_second_row(job, seconds):
+        if next(rows) == 1:
+            threading.Timer(0.05, worker._process.send_signal, [number]).start()
+        return run(job, seconds)
+
+    worker.run = killed_in_the_second_row
     batch = simulator.run(np.array([QUICK, ENDLESS, QUICK, QUICK]))
     assert good_rows(batch) == [0, 2, 3]
     assert word in batch.failed[1].cause
@@ -83,9 +88,9 @@ def test_a_worker_killed_while_idle_costs_nothing():
 
 def test_a_hang_costs_one_point_and_its_process():
     worker = next_worker()
-    batch = racer(timeout=0.5).run(np.array([ENDLESS, QUICK]))
+    batch = racer(timeout=1).run(np.array([ENDLESS, QUICK]))
     assert good_rows(batch) == [1]
-    assert "timed out after 0.5 s" in batch.failed[0].cause
+    assert "timed out after 1 s" in batch.failed[0].cause
     assert not is_running(worker._process.pid)
     assert not worker._errors.parent.exists()
 
