@@ -9,7 +9,7 @@ Minimax then makes the worst error least, starting with the Huber stage's deriva
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from circuitopt.solvers.gradient.convergence import Precision
 from circuitopt.solvers.gradient.descent import Pace
@@ -53,10 +53,12 @@ class LocalRecipe:
         if run.here.sampler.best_value > run.search.acceptable and run.here.point.errors.size > 1:
             _lower_violations(run)
         precision = run.precision(self.tolerance)
+        if run.here.sampler.best_value > run.search.acceptable:
+            # Short of the specs, a stall is mostly a cliff, and simulations are better spent elsewhere.
+            precision = replace(precision, renewals=1)
         stop = _lower_worst(run, precision)
-        if stop is Stop.CONVERGED and leave_saddle(
-            run.here, precision.worthless(run.here.sampler.best_value)
-        ):
+        worthless = precision.worthless(run.here.sampler.best_value)
+        if stop is Stop.CONVERGED and leave_saddle(run.here, worthless):
             return _lower_worst(run, precision)
         return stop
 
