@@ -15,14 +15,24 @@ import numpy as np
 
 from circuitopt.studies.diagnosis.bench import Bench
 from circuitopt.studies.diagnosis.fitting import Fit, whiten
-from circuitopt.studies.diagnosis.probes import OPERATING_POINT, Point, Probes, Settings, plain, sizes
+from circuitopt.studies.diagnosis.noise import usable_noise
+from circuitopt.studies.diagnosis.probes import (
+    DEGREES,
+    OPERATING_POINT,
+    Point,
+    Probes,
+    Settings,
+    plain,
+    sizes,
+)
 from circuitopt.studies.diagnosis.testability import Sight
 
 Sort = Literal["node", "excitation", "frequency"]
 Item = TypeVar("Item")
 
 _MOST_NODES, _MOST_SETUPS, _MOST_FREQUENCIES, _MOST_SOURCES = 300, 6, 12, 8
-_ASSUMED_NOISE = 1e-3
+_ASSUMED_NOISE = 3e-3
+_HANDY_FREQUENCIES = (1e2, 1e3, 1e4, 1e5, 1e6)
 _WORTH_TAKING = 0.1
 
 
@@ -50,12 +60,13 @@ class Outlook:
         self._taken, self._probes = bench.points, probes
         options = [*self._nodes(offered or every_node(probes)), *self._excitations(), *self._frequencies()]
         taken = {(plain(each.quantity.text), *each[1:]) for each in bench.points}
-        fresh = (
-            option._replace(
-                points=[p for p in option.points if (plain(p.quantity.text), *p[1:]) not in taken]
-            )
-            for option in options
-        )
+
+        def is_wanted(point: Point) -> bool:
+            """Whoever read no phase may have no means to."""
+            is_new = (plain(point.quantity.text), *point[1:]) not in taken
+            return is_new and (point.quantity.unit != DEGREES or DEGREES in bench.units)
+
+        fresh = (option._replace(points=list(filter(is_wanted, option.points))) for option in options)
         self.options = [option for option in fresh if option.points]
         self._sorts = np.array([option.sort for option in self.options for _ in option.points])
         self._bench = Bench(bench.parts, [point for option in self.options for point in option.points])
@@ -93,11 +104,10 @@ class Outlook:
     def _noise(self, taken: np.ndarray, values: np.ndarray) -> np.ndarray:
         """As in the readings of the same unit, if there are any."""
         units = self._bench.units
-        scale = sizes(units, values)
-        noise = _ASSUMED_NOISE * scale
+        noise = _ASSUMED_NOISE * sizes(units, values)
         for unit in set(self._units.tolist()):
-            noise[units == unit] = np.median(taken[self._units == unit])
-        return np.maximum(noise, self._bench.precision * scale)
+            noise[units == unit] = np.quantile(taken[self._units == unit], 0.25)
+        return usable_noise(self._bench, values, noise)
 
     def _nodes(self, texts: Sequence[str]) -> list[Option]:
         setups = _spaced(list(dict.fromkeys(point[1:] for point in self._taken)), _MOST_SETUPS)
@@ -137,7 +147,7 @@ class Outlook:
                 {float(f"{each:.2g}") for each in _spaced(between, _MOST_FREQUENCIES) + beyond}
             )
         else:
-            frequencies = usual_frequencies(self._probes)
+            frequencies = usual_frequencies(self._probes, _HANDY_FREQUENCIES)
         like = alternating or [point for point in self._taken if point.quantity.analysis == OPERATING_POINT]
         texts = _spaced(list(dict.fromkeys(point.quantity.text for point in like)), _MOST_NODES // 10)
         return [
@@ -154,14 +164,12 @@ def every_node(probes: Probes) -> list[str]:
     return [text for text in probes.model.notable_measures(OPERATING_POINT) if text.startswith("v(")]
 
 
-def usual_frequencies(probes: Probes) -> list[float]:
-    """Across the netlist's AC sweep, or from 1 Hz to 1 GHz. None if nothing drives the circuit with AC."""
+def usual_frequencies(probes: Probes, otherwise: Sequence[float]) -> list[float]:
+    """Across the netlist's AC sweep, if it has one. There are none if nothing drives the circuit with AC."""
     if not probes.signal_sources:
         return []
     sweep = next((each for each in probes.model.analyses.values() if each.kind == "ac"), None)
-    grid = (
-        np.logspace(0, 9, 19).tolist() if sweep is None else _spaced(sweep.grid().tolist(), _MOST_FREQUENCIES)
-    )
+    grid = otherwise if sweep is None else _spaced(sweep.grid().tolist(), _MOST_FREQUENCIES)
     return sorted({float(f"{each:.3g}") for each in grid if each > 0})
 
 

@@ -14,7 +14,7 @@ from circuitopt.measures import parse_measure
 from circuitopt.models.interface import Request, Trace
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.studies.diagnosis.parts import ABSENT, Parts
-from circuitopt.studies.diagnosis.probes import DEGREES, Point
+from circuitopt.studies.diagnosis.probes import DEGREES, NATURAL_SIZES, Point
 
 # Wide enough to dwarf ngspice's convergence error; the curvature it adds only slows a fit a little.
 _DIFFERENCE_STEP = 0.01
@@ -103,6 +103,7 @@ class Bench:
     def __init__(self, parts: Parts, points: Sequence[Point]) -> None:
         self.parts, self.points = parts, points
         self.units = np.array([point.quantity.unit for point in points])
+        self.logarithmic = np.isin(self.units, list(NATURAL_SIZES))
         self._angles = np.flatnonzero(self.units == DEGREES)
         by_analysis: dict[Analysis | None, list[int]] = {}
         for place, point in enumerate(points):
@@ -111,7 +112,7 @@ class Bench:
             _Station(parts, [points[place] for place in places], places) for places in by_analysis.values()
         ]
         self.exact = all(station.exact for station in self._stations)
-        self.engine = max(station.simulator.engine for station in self._stations)
+        self.engine = max((station.simulator.engine for station in self._stations), default="")
         self._remembered: dict[bytes, np.ndarray] = {}
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,9 @@ from circuitopt.errors import CircuitoptError
 from circuitopt.studies.diagnosis.advice import Outlook
 from circuitopt.studies.diagnosis.bench import Bench
 from circuitopt.studies.diagnosis.findings import BoardDiagnosis, Explanation, FaultyPart, NextReading
-from circuitopt.studies.diagnosis.fitting import Case, Fit, Trial, redundancy
-from circuitopt.studies.diagnosis.noise import Stated, evident_noise, stated_sigmas, usable_noise
+from circuitopt.studies.diagnosis.fitting import Case, Fit, Trial
+from circuitopt.studies.diagnosis.mistakes import likely_swaps, worst_readings
+from circuitopt.studies.diagnosis.noise import IGNORED, Stated, evident_noise, stated_sigmas, usable_noise
 from circuitopt.studies.diagnosis.parts import Fault, Kind, Part, Parts
 from circuitopt.studies.diagnosis.probes import Point, Probes
 from circuitopt.studies.diagnosis.ranking import Ranked, Ranking
@@ -23,7 +24,6 @@ from circuitopt.studies.diagnosis.testability import Sight
 
 SURE = 0.95
 _LEADING, _LEAST_RIVAL = 5, 0.01
-_WORST_READINGS = 3
 _MOST_BENCHES = 16
 _AS_GOOD_AS_BROKEN = math.log(100)
 
@@ -79,9 +79,13 @@ class Diagnoser:
     def _diagnose(self, board: Board) -> Diagnosed:
         case, inferred = self.case(board)
         ranking = self._searched(case)
-        noise = evident_noise(case, ranking.best, inferred)
+        noise = evident_noise(case, first := ranking.best, inferred)
+        if noise is None:
+            ranking.persist()
+            noise = None if ranking.best is first else evident_noise(case, ranking.best, inferred)
         if noise is not None:
-            ranking = self._searched(Case(case.bench, case.values, noise))
+            ranking = self._searched(replace(case, noise=noise))
+            ranking.persist()
         report = self._by_ranking if self.method == "ranking" else self._by_norm
         return Diagnosed(report(board.name, ranking), noise is not None)
 
@@ -104,7 +108,8 @@ class Diagnoser:
             [self._explanation(each) for each in ranked],
             explained,
             self._next_readings(ranking.case, ranked) if explained else [],
-            [] if explained else _worst_readings(ranking.case, fit),
+            [] if explained else worst_readings(ranking.case, fit),
+            [] if explained else self._swapped(ranking.case),
             _noise_by_probe(ranking.case),
         )
 
@@ -133,6 +138,14 @@ class Diagnoser:
             own.fit is not None and ranking.explains(own.fit),
             noise=_noise_by_probe(case),
         )
+
+    def _swapped(self, case: Case) -> list[str]:
+        """Two probes whose readings, exchanged, are explained."""
+        for pair, exchanged in likely_swaps(case):
+            ranking = self._searched(exchanged)
+            if ranking.explains(ranking.best):
+                return pair
+        return []
 
     def _explanation(self, ranked: Ranked) -> Explanation:
         return Explanation([self.parts.columns[part] for part in ranked.members], ranked.probability)
@@ -184,18 +197,9 @@ def _kind(part: Part, size: float) -> Kind:
     return "open" if size * part.opens > 0 else "short"
 
 
-def _worst_readings(case: Case, fit: Fit) -> list[str]:
-    """Those that the others foretell least well."""
-    innovation = fit.residuals + fit.slopes @ np.where(
-        fit.widths == case.parts.spread, fit.state - case.parts.healthy, 0
-    )
-    left, freedom = redundancy(fit.slopes, innovation, fit.widths)
-    order = np.argsort(-np.abs(left) / np.sqrt(freedom), kind="stable")
-    return [str(case.bench.points[place]) for place in order[:_WORST_READINGS]]
-
-
 def _noise_by_probe(case: Case) -> dict[str, float]:
     noise: dict[str, float] = {}
     for point, sigma in zip(case.bench.points, case.noise.tolist(), strict=True):
-        noise[point.quantity.text] = max(sigma, noise.get(point.quantity.text, 0.0))
+        if sigma != IGNORED:
+            noise[point.quantity.text] = max(sigma, noise.get(point.quantity.text, 0.0))
     return noise

@@ -10,7 +10,7 @@ from circuitopt.errors import InputError, located
 from circuitopt.studies.diagnosis.advice import Option, Outlook, every_node, usual_frequencies
 from circuitopt.studies.diagnosis.bench import Bench
 from circuitopt.studies.diagnosis.findings import Addition, Coverage
-from circuitopt.studies.diagnosis.fitting import Case
+from circuitopt.studies.diagnosis.fitting import Case, Trial
 from circuitopt.studies.diagnosis.probes import Point, Probes
 from circuitopt.studies.diagnosis.screening import sweep
 from circuitopt.studies.diagnosis.testability import Sight
@@ -19,6 +19,7 @@ from circuitopt.units import engineering
 _MOST_ADDITIONS = 4
 _LARGEST_DRIFT = 3.0
 _WORTH_ADDING = 0.02
+_WIDE_BAND = np.logspace(0, 9, 19).tolist()
 
 
 def planned_points(probes: Probes, texts: Sequence[str], frequencies: Sequence[float]) -> list[Point]:
@@ -36,7 +37,7 @@ def planned_points(probes: Probes, texts: Sequence[str], frequencies: Sequence[f
         with located(None, subject=f"--probe {text}"):
             probes.check_names(text)
             steady = probes.points(text, 0.0) if biased or not probes.points(text, 1.0) else []
-            chosen = frequencies or (usual_frequencies(probes) if swept or not steady else [])
+            chosen = frequencies or (usual_frequencies(probes, _WIDE_BAND) if swept or not steady else [])
             found = steady + [point for each in chosen for point in probes.points(text, each)]
             if not found:
                 probes.quantity(text, bool(chosen))
@@ -50,7 +51,7 @@ def coverage_of(bench: Bench, noise: np.ndarray, outlook: Outlook | None = None)
     sight, names = Sight.of(bench, noise), bench.parts.columns
     only_broken: dict[str, list[str]] = {}
     case = Case(bench, bench.nominal.values, noise)
-    for trial in sweep(case, (), bench.parts.healthy, sight.untestable) if sight.untestable else ():
+    for trial in sweep(case, [Trial((), bench.parts.healthy)], sight.untestable) if sight.untestable else ():
         (fault,) = trial.faults
         if not fault.scale:
             only_broken.setdefault(names[fault.part], []).append(fault.kind)
@@ -75,7 +76,7 @@ def _additions(bench: Bench, noise: np.ndarray, sight: Sight, outlook: Outlook) 
     present, rated = merit(sight), []
     for option, other in zip(outlook.options, outlook.sights(sight, noise), strict=True):
         rating = merit(other)
-        if rating[:2] < present[:2] or (not sight.hidden and rating[2] < present[2] - _WORTH_ADDING):
+        if rating[:2] < present[:2] or rating[2] < present[2] - _WORTH_ADDING:
             rated.append((rating, option, sorted(sight.hidden - other.hidden)))
     rated.sort(key=lambda each: each[0])
     nodes = [each for each in rated if each[1].sort == "node"][: _MOST_ADDITIONS - 1]

@@ -54,6 +54,7 @@ class BoardDiagnosis:
     explained: bool = False
     next_readings: list[NextReading] = field(default_factory=list)
     worst_readings: list[str] = field(default_factory=list)
+    swapped_probes: list[str] = field(default_factory=list)
     noise: dict[str, float] = field(default_factory=dict)
     error: str | None = None
 

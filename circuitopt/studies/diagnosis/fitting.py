@@ -7,8 +7,8 @@ Jacobian W and r = readings − simulated + W(x − μ),
     C = I + W P Wᵀ,    most probable x = μ + P Wᵀ C⁻¹ r,    log evidence = −(rᵀC⁻¹r + log det C) / 2,
 
 and Gauss–Newton repeats this until x settles. The misfit rᵀC⁻¹r is χ², with a degree of freedom for each
-reading, if the hypothesis is true. While the residuals are far above the noise, so is the error of the
-linearisation: the noise is then taken as a share of them, which keeps the healthy parts from chasing it.
+reading, if the hypothesis is true. Far from the readings, the linearisation errs by much more than their
+noise. That error is then taken as the noise, which keeps the healthy parts from chasing it.
 
 Many hypotheses are fitted side by side, as one batch for the simulator.
 """
@@ -29,8 +29,8 @@ from circuitopt.studies.diagnosis.bench import Bench
 from circuitopt.studies.diagnosis.parts import Fault, Parts
 
 FALSE_ALARMS = 1e-4
-_ITERATIONS = 25
-_LINEARISATION_ERROR = 0.03
+_ITERATIONS, _PATIENCE = 30, 3
+_SMALL_CHANGE = 0.03
 _FIRST_RADIUS, _SETTLED_STEP, _SETTLED_MISFIT = 1.5, 0.03, 0.3
 _HOPELESS = 25.0
 _FARTHEST = 25.0
@@ -140,7 +140,10 @@ def fit_all(case: Case, trials: Sequence[Trial], best_misfit: float = math.inf) 
 
 
 class _Step(NamedTuple):
-    """One Gauss–Newton step of each trial. `misfit` is at the present state, `promised` after the step."""
+    """One Gauss–Newton step of each trial. `misfit` is at the present state, `promised` after the step.
+
+    `distance` measures the residuals against the effect of small changes in the parts, and not the noise.
+    """
 
     slopes: np.ndarray
     residuals: np.ndarray
@@ -151,6 +154,20 @@ class _Step(NamedTuple):
     promised: np.ndarray
     log_determinant: np.ndarray
     inflated: np.ndarray
+    distance: np.ndarray
+
+
+def _linearisation_error(slopes: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each reading, in units of its noise and at least one; and each trial's distance.
+
+    A step of d small changes has an error of about d² small changes squared.
+    """
+    effects = np.sqrt(1 + _SMALL_CHANGE**2 * (np.einsum("kmn,kmn->km", slopes, slopes) + residuals**2))
+    distance = np.sqrt(((residuals / effects) ** 2).mean(axis=1, keepdims=True))
+    error = effects * distance * np.clip(_SMALL_CHANGE * distance, _SMALL_CHANGE, 0.3)
+    return np.maximum(np.minimum(error, 0.1 * np.abs(residuals).max(axis=1, keepdims=True)), 1), distance[
+        :, 0
+    ]
 
 
 class _Batch:
@@ -163,7 +180,9 @@ class _Batch:
             self._free[row, [fault.column for fault in trial.faults if fault.scale]] = True
         self._states = np.where(self._scales > 0, [trial.start for trial in trials], self._centres)
         self._radii = np.full(len(trials), _FIRST_RADIUS)
-        self._misfits, self._promises = np.full((2, len(trials)), np.inf)
+        self._least = np.full((len(trials), 2), np.inf)
+        self._promises = np.full(len(trials), np.inf)
+        self._idle = np.zeros(len(trials), int)
         self.alive = np.arange(len(trials))
 
     def advance(self, best_misfit: float, last: bool) -> list[Fit]:
@@ -173,18 +192,19 @@ class _Batch:
         steady = np.abs(step.promised - self._promises[rows]) < _SETTLED_MISFIT + 0.01 * step.promised
         reached = step.misfit - step.promised < _SETTLED_MISFIT
         settled = ~step.inflated & (reached | (steady & (length < _SETTLED_STEP)))
+        merits = np.column_stack([step.misfit, step.distance])
+        idle = np.where((merits < 0.8 * self._least[rows]).any(axis=1), 0, self._idle[rows] + 1)
         bar = min(best_misfit, max(step.promised.min(initial=np.inf), len(self._case.values)))
-        hopeless = (step.promised > 1.5 * bar + _HOPELESS) & (step.promised > 0.6 * self._promises[rows])
-        stuck = (steady & (step.misfit > 0.8 * self._misfits[rows]) & step.inflated) | (
-            self._radii[rows] < 1e-3
-        )
-        ended = settled | hopeless | stuck | last
+        poor = step.promised > np.maximum(1.5 * bar + _HOPELESS, 0.6 * self._promises[rows])
+        hopeless = poor & (~step.inflated | (idle > 0))
+        ended = settled | hopeless | (idle >= np.where(step.inflated, _PATIENCE, 2 * _PATIENCE)) | last
         fits = self._fits(_Step(*(each[ended] for each in step)), rows[ended], settled[ended])
-        worse = step.misfit > self._misfits[rows]
+        worse = (merits > self._least[rows]).all(axis=1)
         radii = np.where(worse, np.minimum(self._radii[rows], 2 * length) / 2, self._radii[rows] * 1.3)
         moved = self._states[rows] + step.move * (radii / np.maximum(length, radii + 1e-12))[:, None]
         self._states[rows] = np.where(self._free[rows], np.clip(moved, -_FARTHEST, _FARTHEST), moved)
-        self._radii[rows], self._misfits[rows], self._promises[rows] = radii, step.misfit, step.promised
+        self._radii[rows], self._promises[rows], self._idle[rows] = radii, step.promised, idle
+        self._least[rows] = np.minimum(self._least[rows], merits)
         self.alive = rows[~ended]
         return fits
 
@@ -199,9 +219,9 @@ class _Batch:
         z = offsets / np.maximum(scales, 1e-12)
         widening = np.where(self._free[rows], priors.widening(z), 1.0)
         widths, squares = scales * widening, (residuals**2).sum(axis=1)
-        inflation = np.maximum(_LINEARISATION_ERROR * np.sqrt(squares / len(case.values)), 1.0)
+        inflation, distance = _linearisation_error(slopes, residuals)
         innovation = residuals + np.einsum("kmn,kn->km", slopes, offsets)
-        white = whiten(slopes / inflation[:, None, None], innovation / inflation[:, None], widths)
+        white = whiten(slopes / inflation[:, :, None], innovation / inflation, widths)
         known = widths**2 * np.einsum("kmn,kmn->kn", white.slopes, white.slopes)
         return _Step(
             slopes,
@@ -211,8 +231,9 @@ class _Batch:
             widths**2 * np.einsum("kmn,km->kn", white.slopes, white.innovation) - offsets,
             squares + ((z / widening) ** 2).sum(axis=1),
             (white.innovation**2).sum(axis=1),
-            white.log_determinant + 2 * len(case.values) * np.log(inflation),
-            inflation > 1,
+            white.log_determinant + 2 * np.log(inflation).sum(axis=1),
+            inflation.max(axis=1) > 1,
+            distance,
         )
 
     def _fits(self, step: _Step, rows: np.ndarray, settled: np.ndarray) -> list[Fit]:

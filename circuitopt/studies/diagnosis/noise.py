@@ -32,7 +32,8 @@ _CHANCE = 1e-3
 # A meter shows digits down to about this share of its range; finer ones came from a computer.
 _FINEST_DISPLAY = 3e-5
 _MOST_COUNTS, _MOST_SHARE = 5.0, 3e-3
-_RANDOM_PHASE = 360 / math.sqrt(12)
+IGNORED = 1e6
+"""The noise of a reading that says nothing."""
 
 
 class Stated(NamedTuple):
@@ -138,7 +139,7 @@ def usable_noise(bench: Bench, values: np.ndarray, sigmas: np.ndarray) -> np.nda
         point = bench.points[place]
         signal = plain(point.quantity.text).removeprefix("phase")
         if point._replace(quantity=Quantity(signal, "", None)) in silent:
-            noise[place] = _RANDOM_PHASE
+            noise[place] = IGNORED
     return noise
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _MOST_DRAWN, _MOST_LABELLED, _MOST_SUSPECTS_LABELLED = 1200, 60, 10
 _MOST_COLUMNS, _MOST_BARS = 30, 15
 _NOTABLE = 0.05
+_PLATE = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 _CALM, _FAINT = "#9fb4c7", "#d5d9de"
 # Deviations are drawn as logarithms of ratios, and those beyond this one at the edge.
 _EDGE = np.log(10)
@@ -63,7 +64,9 @@ def circuit_graph(
         )
         axes.plot(*grounds.T, "v", color=MUTED, markersize=6 if small else 3)
         for name, place in nodes.items() if small else ():
-            axes.annotate(name, tuple(place), (4, 4), textcoords="offset points", color=MAIN, fontsize=8)
+            axes.annotate(
+                name, tuple(place), (4, 4), textcoords="offset points", color=MAIN, fontsize=8, bbox=_PLATE
+            )
         for each in branches:
             if small or each.name in notable[:_MOST_SUSPECTS_LABELLED]:
                 _label(axes, each.name, each.middle, each.name in notable, on_line=small)
@@ -72,7 +75,7 @@ def circuit_graph(
             bar = figure.colorbar(
                 ScalarMappable(Normalize(0, top), colours), ax=axes, shrink=0.6, label=scale
             )
-            bar.ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+            bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
 
     caption = "Dots are nodes and triangles are ground. Pale elements are not suspects."
     if len(parts.circuit.elements) > _MOST_DRAWN:
@@ -90,7 +93,7 @@ def _label(axes: Axes, name: str, place: np.ndarray, bold: bool, on_line: bool) 
         va="center",
         fontsize=8,
         fontweight="bold" if bold else "normal",
-        bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.9},
+        bbox=_PLATE,
     )
 
 
@@ -179,7 +182,9 @@ def _tolerance_axes(figure: Figure, shown: Sequence[Part], sizes: np.ndarray) ->
         step = next(each for each in (0.0005, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2) if 3 * each >= reach)
         ticks = step * np.arange(-3, 4)
     else:
-        ticks = np.array([-0.9, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 1, 2, 4, 9])
+        ticks = np.array(
+            [-0.9, -0.75, -0.5, 0, 1, 3, 9] if reach > 1.2 else [-0.65, -0.5, -0.25, 0, 0.25, 0.5, 1, 2]
+        )
     ticks = ticks[
         (np.log1p(ticks) > min(sizes.min(), low.min()) - reach / 3)
         & (np.log1p(ticks) < max(sizes.max(), high.max()) + reach / 3)
@@ -199,4 +204,5 @@ def _caption(parts: Parts, shown: Sequence[Part]) -> str:
         if len(shown) < parts.suspects
         else ""
     )
-    return f"Green bands are tolerances. Where readings are few, healthy parts' deviations are rough.{which}"
+    rough = "Where readings are few, healthy parts' deviations are rough."
+    return f"Green bands are tolerances, and factors beyond ten are drawn as ten. {rough}{which}"

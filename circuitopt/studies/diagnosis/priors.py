@@ -19,7 +19,7 @@ from scipy.special import ndtr
 
 _BAD_TO_GOOD, _MOST_ODDS = 2.0, 0.12
 _FREEDOM = 4
-_HOLE_IN_TOLERANCES, _LEAST_HOLE = 1.5, 0.003
+_HOLE_IN_TOLERANCES, _LEAST_HOLE = 2.0, 0.003
 _STRAYS = 0.05
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,28 @@ from scipy.special import chdtri
 
 from circuitopt.errors import SimulatorError
 from circuitopt.studies.diagnosis.fitting import FALSE_ALARMS, Case, Fit, Hypothesis, Trial, fit_all
-from circuitopt.studies.diagnosis.screening import Screening, is_gross, screen, sweep
+from circuitopt.studies.diagnosis.screening import Screening, is_gross, lone_faults, screen, sweep
 
 _WINDOW = 5.0
 """Proposals this far below the best, in log probability, keep their linear estimate and get no fit."""
-_BATCH, _ROUNDS = 16, 8
-_FIRST_SWEPT, _ALL_SWEPT = 4, 40
-_PARENTS, _CHILDREN = 8, 10
+_ALL_SWEPT, _LEADERS_SWEPT = 40, 8
+_SMALL_JACOBIAN = 10_000
+_MOST_PAIRED_READINGS = 2_000_000
 _LEAST_PROBABILITY, _LEAST_LISTED = 1e-4, 5
+
+
+class _Effort(NamedTuple):
+    """How many fits each step of the search may ask for. It goes by the circuit's size, never by a clock."""
+
+    batch: int
+    rounds: int
+    first_swept: int
+    swept: int
+    parents: int
+    children: int
+
+
+_LAVISH, _THRIFTY = _Effort(16, 8, 4, 40, 8, 10), _Effort(8, 4, 3, 10, 3, 3)
 
 
 class Ranked(NamedTuple):
@@ -39,7 +54,11 @@ class Ranking:
 
     def __init__(self, case: Case, testable: np.ndarray, most_faults: int) -> None:
         self.case, self._testable, self._most = case, testable, most_faults
+        small = case.bench.exact and case.bench.nominal.slopes.size <= _SMALL_JACOBIAN
+        self._effort = _LAVISH if small else _THRIFTY
         self._fits: dict[Hypothesis, Fit] = {}
+        self._suspects: list[int] = []
+        self._swept: list[Trial] = []
         self._tried: set[Hypothesis] = set()
         self._screenings: dict[Hypothesis, Screening] = {}
 
@@ -48,22 +67,31 @@ class Ranking:
         return max(self._fits.values(), key=lambda fit: fit.score)
 
     def search(self) -> None:
+        """Enough for most boards."""
         case, healthy = self.case, self.case.parts.healthy
         first = screen(case, self._nominal(), self._testable, self._most)
-        suspects = self._worth_sweeping(first)
-        swept = sweep(case, (), healthy, suspects) if self._most else []
-        proposals = [Trial((), healthy), *self._proposals(first)]
+        self._suspects = self._worth_sweeping(first)
+        self._swept = sweep(case, [Trial((), healthy)], self._suspects) if self._most else []
+        self._tried.add(())
+        proposals = [Trial((), healthy), *self._proposals(first, self._effort.batch)]
         proposed = {trial.faults for trial in proposals}
-        self.fit([*proposals, *(each for each in swept[:_FIRST_SWEPT] if each.faults not in proposed)])
+        nearest = self._swept[: self._effort.first_swept]
+        self.fit([*proposals, *(each for each in nearest if each.faults not in proposed)])
         if not self._fits:
             raise SimulatorError("No simulation came near these readings. Check them against the netlist.")
         self._follow()
-        if self._is_in_doubt():
-            self.fit(swept[: _ALL_SWEPT if case.bench.exact else _BATCH])
-            self._follow()
-        for size in range(1, self._most):
+
+    def persist(self) -> None:
+        """Search on among gross faults, if the best so far is one or does not explain the readings."""
+        if not self._is_in_doubt():
+            return
+        self.fit(self._swept[: self._effort.swept])
+        self._follow()
+        for size in range(1, min(self._most, len(self._suspects))):
             if not self.explains(self.best) or (len(self.best.faults) > 1 and self._is_in_doubt()):
-                self._deepen(size, suspects)
+                self._deepen(size)
+        if self._most > 1 and self._effort is _LAVISH and not self.explains(self.best):
+            self._try_all_pairs()
 
     def fit(self, trials: Sequence[Trial]) -> None:
         if not trials:
@@ -95,7 +123,7 @@ class Ranking:
         for fit in self._fits.values():
             weights[fit.members] = weights.get(fit.members, 0.0) + math.exp(fit.score - best.score)
         weights = self._estimated(best) | weights
-        order = sorted(weights, key=lambda members: (-round(weights[members], 9), members))
+        order = sorted(weights, key=lambda members: (-weights[members], members))
         least = _LEAST_PROBABILITY * sum(weights.values())
         listed = [
             members
@@ -126,7 +154,7 @@ class Ranking:
         if parts.suspects <= _ALL_SWEPT:
             return list(range(parts.suspects))
         leading = list(dict.fromkeys(part for chosen in screening.sets for part in chosen))
-        return sorted({*leading[:_CHILDREN], *parts.defects})
+        return sorted({*leading[:_LEADERS_SWEPT], *parts.defects})
 
     def _is_in_doubt(self) -> bool:
         best = self.best
@@ -137,21 +165,20 @@ class Ranking:
             self._screenings[anchor.faults] = screen(self.case, anchor, self._testable, self._most)
         return self._screenings[anchor.faults]
 
-    def _proposals(self, screening: Screening, count: int = _BATCH) -> list[Trial]:
+    def _proposals(self, screening: Screening, count: int) -> list[Trial]:
         near = range(int(np.count_nonzero(screening.gains >= screening.gains[0] - _WINDOW)))
-        new = [index for index in near if screening.faults(self.case, index) not in self._tried]
-        return [
-            screening.trial(self.case, index) for index in new if screening.sets[index] or screening.kept
-        ][:count]
+        new = (index for index in near if screening.faults(self.case, index) not in self._tried)
+        return [screening.trial(self.case, index) for index in islice(new, count)]
 
     def _follow(self) -> None:
-        for _ in range(_ROUNDS if self.case.bench.exact else _ROUNDS // 2):
+        for _ in range(self._effort.rounds):
             best = self.best
             leading = [fit for fit in self._fits.values() if fit.score >= best.score - _WINDOW]
-            trials = self._untried([*self._proposals(self._screening(best)), *self._broken(leading)])
+            proposals = self._proposals(self._screening(best), self._effort.batch)
+            trials = self._untried([*proposals, *self._broken(leading)])
             if not trials:
                 return
-            self.fit(trials[: 2 * _BATCH])
+            self.fit(trials[: 2 * self._effort.batch])
 
     def _broken(self, fits: Iterable[Fit]) -> Iterable[Trial]:
         """These hypotheses with a drift that may be endless taken to its end."""
@@ -171,22 +198,27 @@ class Ranking:
                         start = np.where(np.arange(len(fit.state)) == fault.column, 0.0, fit.state)
                         yield Trial(tuple(other if each == fault else each for each in fit.faults), start)
 
-    def _deepen(self, size: int, suspects: Sequence[int]) -> None:
-        best, exact = self.best, self.case.bench.exact
-        smaller = sorted(
-            (fit for fit in self._fits.values() if len(fit.faults) == size), key=lambda fit: -fit.score
+    def _deepen(self, size: int) -> None:
+        best, children = self.best, self._effort.children
+        smaller = (fit for fit in self._fits.values() if len(fit.faults) == size)
+        anchors = sorted(smaller, key=lambda fit: -fit.score)[: self._effort.parents]
+        trials = self._untried(
+            trial for fit in anchors for trial in self._proposals(self._screening(fit), children // 2)
         )
-        anchors = smaller[: _PARENTS if exact else _PARENTS // 2]
-        trials = [trial for fit in anchors for trial in self._proposals(self._screening(fit), _CHILDREN // 2)]
         parents = {fit.faults: fit.state for fit in anchors}
         if len(best.faults) == size + 1:
-            parents |= {
-                tuple(each for each in best.faults if each != fault): best.state for fault in best.faults
-            }
-        for faults, state in parents.items():
-            trials += sweep(self.case, faults, state, suspects)[: _CHILDREN if exact else _CHILDREN // 3]
+            parents |= dict.fromkeys(combinations(best.faults, size), best.state)
+        for parent in parents.items():
+            trials += sweep(self.case, [Trial(*parent)], self._suspects)[:children]
         self.fit(trials)
         self._follow()
+
+    def _try_all_pairs(self) -> None:
+        """Two gross faults can shift a resonance so that neither alone comes any nearer."""
+        parents = lone_faults(self.case, self._suspects)
+        if len(parents) ** 2 * len(self.case.values) <= _MOST_PAIRED_READINGS:
+            self.fit(sweep(self.case, parents, self._suspects)[: 4 * self._effort.batch])
+            self._follow()
 
     def _untried(self, trials: Iterable[Trial]) -> list[Trial]:
         return list({trial.faults: trial for trial in trials if trial.faults not in self._tried}.values())

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from circuitopt.reports.document import Marked, Notes, Report, Section, Table
+from circuitopt.reports.document import Marked, Notes, Report, Section, Table, Tone
 from circuitopt.studies.diagnosis import plots
 from circuitopt.studies.diagnosis.boards import SURE
 from circuitopt.studies.diagnosis.findings import BoardDiagnosis, Coverage, FaultyPart, NextReading
@@ -47,19 +47,18 @@ def _board_report(
         plots.deviations(parts, board, "Deviations against tolerances"),
     ]
     if not board.explained:
-        worst = (
-            f"These readings fit worst: {'; '.join(board.worst_readings)}. " if board.worst_readings else ""
-        )
-        return Marked("No hypothesis explains the readings.", "bad"), worst + _CAUSES, sections
+        hint = f"First {_mistake(board)}. " if _mistake(board) else ""
+        verdict = Marked("No hypothesis explains the readings.", "bad")
+        return verdict, hint + ("" if board.swapped_probes else _CAUSES), sections[:4]
     found = _found(parts, board)
-    verdict = Marked(
-        f"{found.text[0].upper() + found.text[1:] if not board.faults else found.text}.", found.tone
-    )
+    verdict = Marked(f"{found.text}." if board.faults else "No fault was found.", found.tone)
     summary = f"The probability that this is exactly right is {_percent(board.probability)}."
     if doubt := _doubt(board):
         summary += f" Otherwise: {doubt}."
-    if board.next_readings and board.probability < _LIKELY:
+    if board.probability < _LIKELY and board.next_readings:
         summary += f" Measure {board.next_readings[0].description} before you replace anything."
+    elif board.probability < _LIKELY and doubt:
+        summary += " No further reading that was tried tells these apart: test the parts out of circuit."
     return verdict, summary, sections
 
 
@@ -93,11 +92,12 @@ def _batch_report(
         f"{count} {what}" for what, count in (counts | {"not diagnosed": unread}).items() if count
     )
     doubtful = sum(each.probability < _LIKELY for each in explained)
-    summary = f"{len(explained) - doubtful} of the answers are at least {_percent(_LIKELY)} probable."
-    summary += f" For the other {doubtful}, measure again before you replace anything." if doubtful else ""
+    sure = len(explained) - doubtful
+    summary = f"Answers that are at least {_percent(_LIKELY)} probable: {sure} of {len(boards)}."
+    summary += " Confirm the others before you replace anything." if doubtful else ""
     summary += f" Some fit no hypothesis. {_CAUSES}" if unexplained else ""
-    tone = "bad" if faulty else "caution" if unexplained or unread else "good"
-    return Marked(f"{len(boards)} boards: {text}.", tone), summary, sections  # type: ignore[arg-type]
+    tone: Tone = "bad" if faulty else "caution" if unexplained or unread else "good"
+    return Marked(f"{len(boards)} boards: {text}.", tone), summary, sections
 
 
 def _coverage_report(title: str, parts: Parts, coverage: Coverage) -> Report:
@@ -108,8 +108,7 @@ def _coverage_report(title: str, parts: Parts, coverage: Coverage) -> Report:
         "The least drift stands four standard deviations clear of the noise and of all parts' tolerances."
     )
     additions = [
-        f"{each.add}: "
-        + (f"also tells {_names(each.reveals)}" if each.reveals else "tells faults apart better")
+        f"{each.add}: " + (f"also tells {_names(each.reveals)}" if each.reveals else "shows smaller drifts")
         for each in coverage.additions
     ]
     sections: list[Section] = [
@@ -146,7 +145,8 @@ def _coverage_row(name: str, coverage: Coverage) -> list[str | Marked]:
 
 
 def _faults_table(parts: Parts, board: BoardDiagnosis) -> Table:
-    suspicion, rows = board.suspicion, []
+    suspicion = board.suspicion
+    rows: list[list[str | Marked]] = []
     for fault in board.faults if board.explained or not board.worst_readings else ():
         unit = _unit(parts, fault)
         is_drift = fault.kind == "drift"
@@ -158,7 +158,7 @@ def _faults_table(parts: Parts, board: BoardDiagnosis) -> Table:
         rows.append(
             [Marked(fault.element, "bad"), engineering(fault.nominal, unit), estimate, ends or "—", share]
         )
-    return Table("Faults", ["part", "nominal", "found", "95% range", "probability"], rows)  # type: ignore[arg-type]
+    return Table("Faults", ["part", "nominal", "found", "95% range", "probability"], rows)
 
 
 def _hypotheses_table(board: BoardDiagnosis) -> Table:
@@ -176,8 +176,7 @@ def _boards_table(parts: Parts, boards: Sequence[BoardDiagnosis]) -> Table:
         if board.error:
             rows.append([board.board, Marked("not diagnosed", "caution"), "—", board.error, ""])
         elif not board.explained:
-            worst = f"check {board.worst_readings[0]}" if board.worst_readings else ""
-            rows.append([board.board, Marked("unexplained", "caution"), "—", "", worst])
+            rows.append([board.board, Marked("unexplained", "caution"), "—", "", _mistake(board)])
         else:
             advice = board.next_readings[0].description if board.next_readings else ""
             rows.append(
@@ -201,7 +200,7 @@ def _limits(coverage: Coverage) -> Notes:
     ]
     if len(groups) > _MOST_GROUPS:
         lines.append(f"So do {len(groups) - _MOST_GROUPS} more groups, which --json lists.")
-    if partly := list(coverage.only_broken):
+    if partly := [name for name in coverage.untestable if name in coverage.only_broken]:
         lines.append(f"A drift would not show, only an open or a short: {_names(partly)}.")
     if unseen := [name for name in coverage.untestable if name not in coverage.only_broken]:
         lines.append(f"Not tested at all: {_names(unseen)}.")
@@ -211,6 +210,12 @@ def _limits(coverage: Coverage) -> Notes:
 def _found(parts: Parts, board: BoardDiagnosis) -> Marked:
     text = ", ".join(f"{fault.element} {_state(parts, fault)}" for fault in board.faults) or "no fault"
     return Marked(text, "caution" if board.probability < _LIKELY else "bad" if board.faults else "good")
+
+
+def _mistake(board: BoardDiagnosis) -> str:
+    if board.swapped_probes:
+        return f"see if {' and '.join(board.swapped_probes)} are swapped: exchanged, the readings fit"
+    return f"check {board.worst_readings[0]}, which fits worst" if board.worst_readings else ""
 
 
 def _doubt(board: BoardDiagnosis) -> str:

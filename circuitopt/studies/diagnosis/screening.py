@@ -23,6 +23,7 @@ from circuitopt.studies.diagnosis.parts import Fault
 
 GROSS = 2.0
 _MOST_PARENTS, _MOST_SETS = 1000, 400
+_MOST_CHILDREN = 24
 _MODEL_ERROR = 0.03
 _LONGEST_START = 1.2
 _SWEPT_DRIFTS = (0.5, 1.2, 2.5, 5.0, 10.0)
@@ -122,33 +123,55 @@ def _gains(case: Case, gram: np.ndarray, pull: np.ndarray, sets: np.ndarray) -> 
     return evidence + (beyond + math.log(parts.drift(0).share)).sum(axis=1)
 
 
-def sweep(case: Case, faults: Hypothesis, state: np.ndarray, suspects: Sequence[int]) -> list[Trial]:
-    """One more gross fault beside these, in each way that changes a reading. The nearest come first.
-
-    Of `state`, only the faults' columns count.
-    """
-    parts, bench = case.parts, case.bench
-    base = parts.healthy.copy()
-    for fault in faults:
-        base[fault.column] = state[fault.column]
-    taken = {fault.part for fault in faults}
-    ways = [way for part in suspects if part not in taken for way in _ways(case, part)]
-    states = np.tile(base, (len(ways) + 1, 1))
-    states[np.arange(len(ways)), [fault.column for fault, _ in ways]] = [size for _, size in ways]
-    simulated = bench.values(states, remember=not faults)
-    changes = bench.difference(simulated[:-1], simulated[-1]) / case.noise
-    scatter = np.linalg.norm(bench.nominal.slopes * parts.spread, axis=1) / case.noise
-    # Where a fault all but silences a reading, it takes the reading's scatter with it.
-    level = np.abs(simulated[:-1]) / np.maximum(np.abs(bench.nominal.values), case.noise)
-    allowed = 1 + (scatter * np.minimum(level, 1)) ** 2
-    distances = np.log1p(case.residuals(simulated[:-1]) ** 2 / allowed).sum(axis=1)
-    shows = (np.abs(changes) > 1).any(axis=1) & np.isfinite(distances)
-    nearest: dict[tuple[Fault, bool], Trial] = {}
-    for index in np.flatnonzero(shows)[np.argsort(distances[shows], kind="stable")]:
-        fault, size = ways[index]
-        if (key := (fault, fault.kind == "drift" and size > 0)) not in nearest:
-            nearest[key] = Trial(tuple(sorted((*faults, fault))), states[index])
+def sweep(case: Case, parents: Sequence[Trial], suspects: Sequence[int]) -> list[Trial]:
+    """The parents with one more gross fault, in each way that changes a reading. The nearest come first."""
+    ways = [way for part in suspects for way in _ways(case, part)]
+    found = [each for parent in parents for each in _children(case, parent, ways)]
+    nearest: dict[tuple[tuple[Fault, bool], ...], Trial] = {}
+    for _, faults, state in sorted(found, key=lambda each: each[0]):
+        key = tuple((fault, fault.kind == "drift" and state[fault.column] > 0) for fault in faults)
+        nearest.setdefault(key, Trial(faults, state))
     return list(nearest.values())
+
+
+def lone_faults(case: Case, suspects: Sequence[int]) -> list[Trial]:
+    """Every single fault that `sweep` tries, at every size."""
+    healthy = case.parts.healthy
+    return [
+        Trial((fault,), np.where(np.arange(len(healthy)) == fault.column, size, healthy))
+        for part in suspects
+        for fault, size in _ways(case, part)
+    ]
+
+
+def distances(case: Case, simulated: np.ndarray) -> np.ndarray:
+    """How far the readings are from these, allowing for tolerances and with no one reading dominant."""
+    nominal = case.bench.nominal
+    scatter = np.linalg.norm(nominal.slopes * case.parts.spread, axis=1) / case.noise
+    # Where a fault all but silences a reading, it takes the reading's scatter with it.
+    level = np.abs(simulated) / np.maximum(np.abs(nominal.values), case.noise)
+    allowed = 1 + (scatter * np.where(case.bench.logarithmic, 1, np.minimum(level, 1))) ** 2
+    return np.log1p(case.residuals(simulated) ** 2 / allowed).sum(axis=-1)
+
+
+def _children(
+    case: Case, parent: Trial, ways: Sequence[tuple[Fault, float]]
+) -> list[tuple[float, Hypothesis, np.ndarray]]:
+    """Of the parent's state, only its faults' columns count."""
+    bench, columns = case.bench, [fault.column for fault in parent.faults]
+    taken = {fault.part for fault in parent.faults}
+    ways = [way for way in ways if way[0].part not in taken]
+    states = np.tile(case.parts.healthy, (len(ways) + 1, 1))
+    states[:, columns] = parent.start[columns]
+    states[np.arange(len(ways)), [fault.column for fault, _ in ways]] = [size for _, size in ways]
+    simulated = bench.values(states, remember=not parent.faults)
+    far = distances(case, simulated[:-1])
+    changes = np.abs(bench.difference(simulated[:-1], simulated[-1]))
+    shows = np.flatnonzero((changes > case.noise).any(axis=1) & np.isfinite(far))
+    chosen = shows[np.argsort(far[shows], kind="stable")][: _MOST_CHILDREN if parent.faults else None]
+    return [
+        (far[at], tuple(sorted((*parent.faults, ways[at][0]))), states[at].copy()) for at in chosen.tolist()
+    ]
 
 
 def _ways(case: Case, part: int) -> list[tuple[Fault, float]]:
