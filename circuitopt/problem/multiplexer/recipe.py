@@ -18,6 +18,7 @@ from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.problem.requirements import Requirement
 from circuitopt.problem.setup import Setup
 from circuitopt.problem.stages import Plan
+from circuitopt.solvers.gradient.preparation import Preparation
 from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.interface import Outcome, Search, Stop
 from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
@@ -25,7 +26,6 @@ from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
 # In decibels, of which a spec in any other unit gets this many for its whole limit.
 _HUBER = Norm("huber", 1.0, one_sided=True)
 _DECIBELS_PER_LIMIT = 20.0
-_PREPARING = NormSolver(second_stage=False, tolerance=0.05, iterations=30)
 _RESTARTS = 4
 _NUDGE = 0.04
 # Two starts that end this close together have found what the specs allow, and more would only repeat it.
@@ -40,9 +40,9 @@ def default_plans(setup: Setup, model: Multiplexer) -> list[Plan]:
     manifold = np.isin(slots, [SPACING, N1]) & space.movable
     coupled = np.array([slot <= N2 or _is_coupling(slot) for slot in slots]) & space.movable
     matching = [each for each in limited if _is_of_reflection(each)] or limited
-    plans = [Plan("huber", _PREPARING, _HUBER, manifold, matching)] if manifold.any() else []
+    plans = [Plan("huber", Preparation(), _HUBER, manifold, matching)] if manifold.any() else []
     if coupled.any() and (coupled != manifold).any():
-        plans.append(Plan("huber", _PREPARING, _HUBER, coupled, limited))
+        plans.append(Plan("huber", Preparation(), _HUBER, coupled, limited))
     per_decibel = min(
         limit.weight / _weight(each, limit.level) for each in setup.requirements for limit in each.limits
     )
@@ -120,5 +120,5 @@ class _Minimax:
         norm = replace(_HUBER, k=self.threshold)
         for free in filter(np.any, self.subsets):
             lower, upper = np.where(free, search.lower, point), np.where(free, search.upper, point)
-            point = _PREPARING.run(replace(search, norm=norm, start=point, lower=lower, upper=upper)).x
+            point = Preparation().run(replace(search, norm=norm, start=point, lower=lower, upper=upper)).x
         return point

@@ -22,6 +22,7 @@ from circuitopt.problem.stages import Plan, build_plan
 from circuitopt.runs.evaluator import Evaluation
 from circuitopt.runs.progress import Progress, ProgressCallback
 from circuitopt.runs.session import Run, RunSettings, open_run
+from circuitopt.solvers.gradient.preparation import Preparation
 from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.interface import Halt, Method, Stop
 from circuitopt.studies.arguments import Out, Values, output_folder, whole_number
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
 
 # After an interrupt, the written design is simulated again only if that keeps nobody waiting.
 _PROMPT_SECONDS = 0.1
-_PREPARING_TOLERANCE = 0.05
 
 
 def design(
@@ -65,7 +65,7 @@ def design(
     """
     seed = whole_number("--seed", seed, 0)
     setup = set_up(as_problem(problem), set, engine, timeout)
-    plans = _plans(setup, method)
+    plans = plans_of(setup, method)
     tasks = _tasks(setup, plans)
     budget = default_budget(setup, tasks[0].cheap) if budget is None else whole_number("--budget", budget, 1)
     if budget < len(tasks):
@@ -87,7 +87,7 @@ def design(
     return result
 
 
-def _plans(setup: Setup, method: str | Method | None) -> list[Plan]:
+def plans_of(setup: Setup, method: str | Method | None) -> list[Plan]:
     origin = setup.problem.origin
     if not setup.space.names:
         raise origin.error(
@@ -99,21 +99,14 @@ def _plans(setup: Setup, method: str | Method | None) -> list[Plan]:
     if method not in (None, "auto"):
         return [build_plan(Stage(method), setup)]
     if plans and method is None:
-        return [*map(_preparing, plans[:-1]), plans[-1]]
+        return [*map(_preparing, plans)] if plans[-1].norm.kind == "minimax" else plans
     return default_plans(setup, setup.model) if isinstance(setup.model, Multiplexer) else []
 
 
 def _preparing(plan: Plan) -> Plan:
-    """A sum of violations that only prepares for a later stage is not worth its last digits."""
-    method = plan.method
-    if (
-        plan.norm.kind == "minimax"
-        or not isinstance(method, NormSolver)
-        or method.tolerance
-        or method.iterations
-    ):
-        return plan
-    return replace(plan, method=replace(method, tolerance=_PREPARING_TOLERANCE))
+    """Before minimax, a sum of violations with no options of its own is not worth its last digits."""
+    is_plain = plan.norm.kind in ("huber", "l2") and plan.method == NormSolver()
+    return replace(plan, method=Preparation()) if is_plain else plan
 
 
 def _tasks(setup: Setup, plans: Sequence[Plan]) -> list[Observing]:

@@ -1,0 +1,33 @@
+"""A Huber or ℓ2 stage that only prepares for a later one, and so hands over as soon as its gains dry up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from circuitopt.solvers.gradient.descent import Pace
+from circuitopt.solvers.gradient.models import SmoothModel
+from circuitopt.solvers.gradient.run import Run, run_stages
+from circuitopt.solvers.gradient.solver import NormSolver
+from circuitopt.solvers.interface import Outcome, Search, Stop
+
+# It ends when its last few Jacobians have each gained less than this share of the value.
+_CRAWL = 0.08
+_WINDOW = 2
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """It takes damped steps, which cost the least to find."""
+
+    def run(self, search: Search) -> Outcome:
+        return run_stages(search, self._descend)
+
+    def _descend(self, run: Run) -> Stop:
+        descent = run.descent(
+            SmoothModel(run.search.norm, damped=True), run.precision(None), NormSolver.radius
+        )
+        pace = Pace(descent, _WINDOW)
+        for _ in descent:
+            if pace.gain() < _CRAWL * descent.value:
+                return Stop.CONVERGED
+        return descent.stop or Stop.STALLED
