@@ -19,6 +19,7 @@ from circuitopt.netlist.circuit import GROUND, Circuit
 from circuitopt.netlist.files import Files
 from circuitopt.netlist.lookup import check_analysis, digital_nodes, ports_of
 from circuitopt.netlist.names import ADDED_MARK, Target
+from circuitopt.netlist.notes import Notes
 from circuitopt.netlist.reader import Netlist, read_netlist
 from circuitopt.netlist.time_step import safe_time_step
 from circuitopt.netlist.variation import derived_parameters
@@ -54,7 +55,7 @@ class CircuitModel:
     def warnings(self) -> Sequence[str]:
         # Reading the analyses can add to the netlist's own notes.
         of_analyses = self._own_analyses[1]
-        return [*self.netlist.space.notes.warnings, *of_analyses]
+        return [*self.netlist.space.notes.warnings, *of_analyses, *self._unreadable_measurements]
 
     @property
     def files(self) -> Sequence[Path]:
@@ -104,7 +105,11 @@ class CircuitModel:
 
     def notable_measures(self, analysis: Analysis) -> list[str]:
         circuit = self.circuit
-        results = [each.name for each in circuit.measurements if self._gives(each.name, analysis)]
+        results = [
+            each.name
+            for each in circuit.measurements
+            if each.name.isidentifier() and not self._obstacle(each.name, analysis)
+        ]
         if analysis.kind == "noise":
             return [*results, *_NOTABLE_NOISE]
         ports = list(ports_of(circuit))[:_NOTABLE_PORTS] if analysis.kind == "ac" else []
@@ -170,12 +175,23 @@ class CircuitModel:
     def _targets(self, values: Mapping[str, float]) -> dict[Target, float]:
         return {settable.require(self.netlist.circuit, name): value for name, value in values.items()}
 
-    def _gives(self, name: str, analysis: Analysis) -> bool:
+    def _obstacle(self, measurement: str, analysis: Analysis) -> InputError | None:
         try:
-            self.check(Probe("name", (name,)), analysis)
-        except InputError:
-            return False
-        return name.isidentifier()
+            self.check(Probe("name", (measurement,)), analysis)
+        except InputError as error:
+            return error
+        return None
+
+    @cached_property
+    def _unreadable_measurements(self) -> list[str]:
+        notes, analyses = Notes(), self._own_analyses[0].values()
+        for each in self.circuit.measurements:
+            errors = [self._obstacle(each.name, own) for own in analyses if each.analysis in ("", own.kind)]
+            if errors and all(errors) and errors[0]:
+                notes.add(
+                    f"The measurement {each.name} is left out. {errors[0].message}", each, "measurement"
+                )
+        return notes.warnings
 
     @cached_property
     def _own_analyses(self) -> tuple[dict[str, Analysis], list[str], list[InputError]]:

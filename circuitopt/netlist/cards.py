@@ -19,7 +19,7 @@ _COMMENT_MARKS = (";", "$", "//", "\x1a")
 _CONTINUED = "\\\\"
 _LONE_RETURN = re.compile(r"\r(?!\n)")
 _PIECE = re.compile(r"""(?:[<>!=]=|[^\s,=(){}\[\]'"])++|'[^']*'|"[^"]*"|[\s,]++|.""", re.DOTALL)
-_PARAMS = re.compile(r"(?<![^\s,])params?\s*:", re.IGNORECASE)
+_PARAMS = re.compile(r"(?<![^\s,])(?:params?|text)\s*:", re.IGNORECASE)
 _OPERATORS = "+-*/^?:<>&|="
 _GROUP_DEPTH = 3
 _SHOWN_LENGTH = 60
@@ -81,7 +81,7 @@ def split_cards(text: str, file: str) -> list[Card]:
         runs_on = has_backslashes and code.endswith(_CONTINUED)
     for index, last in last_lines.items():
         first = cards[index].line
-        joined = "\n".join([_blanked(line) for line in lines[first - 1 : last]])
+        joined = "\n".join([_code_in_place(line) for line in lines[first - 1 : last]])
         cards[index] = Card(joined.strip() or cards[index].text, file, first)
     return cards
 
@@ -92,7 +92,7 @@ def _without_comment(line: str) -> str:
     return line if comment is None else line[: comment.start()]
 
 
-def _blanked(line: str) -> str:
+def _code_in_place(line: str) -> str:
     code = _without_comment(line).rstrip().removesuffix(_CONTINUED)
     mark = code.lstrip()[:1]
     if mark in ("*", "#"):
@@ -145,8 +145,12 @@ def fields(card: Card, start: int = 0, formulas: Collection[str] | None = ()) ->
     The value of a key in `formulas`, or of any key if that is None, runs on to the next `key=`. Other
     values run on only across an operator, so that `w=2*l off` ends before `off`.
     """
-    text = _PARAMS.sub(lambda found: " " * len(found[0]), card.text) if ":" in card.text else card.text
+    text = _PARAMS.sub(blanked, card.text) if ":" in card.text else card.text
     return list(_fields(text, tokens(text, start), formulas))
+
+
+def blanked(found: re.Match[str]) -> str:
+    return " " * len(found[0])
 
 
 def _fields(text: str, found: list[Token], formulas: Collection[str] | None) -> Iterator[Field]:

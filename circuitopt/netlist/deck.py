@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 from circuitopt import limits
 from circuitopt.errors import InputError, located
-from circuitopt.netlist.cards import Card, Token, fields, shown, tokens, ungrouped
+from circuitopt.netlist.cards import Card, Token, blanked, fields, shown, tokens, ungrouped
 from circuitopt.netlist.files import Files
 from circuitopt.netlist.includes import Includes
 from circuitopt.netlist.notes import Notes
 
 _KEYWORD = re.compile(r"\.\w*")
+_OPTIONAL = re.compile(r"(?<=\s)optional\s*:", re.IGNORECASE)
+_OPTIONAL_PINS = re.compile(r"\soptional\s*:(.*?)(?:\s(?:params|text)\s*:|\Z)", re.IGNORECASE | re.DOTALL)
 _BIN = re.compile(r"(.+)\.\d+")
 _STRAY_MARKS = '=[]?(&%$"!:,'
 _SKIPPED_BLOCKS = {".control": ".endc", ".aliases": ".endaliases", ".data": ".enddata"}
@@ -27,6 +29,14 @@ class Assignment(NamedTuple):
     name: str
     token: Token
     card: Card
+
+
+class Header(NamedTuple):
+    """A `.subckt` line. PSpice's `optional` pins follow the others, and each has a node to fall back on."""
+
+    pins: list[str]
+    optional: dict[str, str]
+    defaults: dict[str, Assignment]
 
 
 @dataclass(eq=False)
@@ -54,13 +64,21 @@ class Subcircuit:
     block: Block = field(default_factory=Block)
 
     @cached_property
-    def header(self) -> tuple[list[str], dict[str, Assignment]]:
-        """Its pins, and its parameters with their defaults."""
+    def header(self) -> Header:
         card = self.cards[0]
         with located(card.file, card.line, f".subckt {self.name.text}"):
-            found = fields(card, self.name.end, formulas=None)
+            found = fields(
+                card._replace(text=_OPTIONAL.sub(blanked, card.text)), self.name.end, formulas=None
+            )
         pins = [pin.text.lower() for pin in ungrouped([token for key, token in found if not key])]
-        return pins, {key.lower(): Assignment(key, token, card) for key, token in found if key}
+        optional = _OPTIONAL_PINS.search(card.text)
+        start, end = optional.span(1) if optional else (0, 0)
+        settings = [(key, token, start <= token.start < end) for key, token in found if key]
+        return Header(
+            pins,
+            {key.lower(): token.text for key, token, is_pin in settings if is_pin},
+            {key.lower(): Assignment(key, token, card) for key, token, is_pin in settings if not is_pin},
+        )
 
 
 @dataclass(frozen=True)
@@ -165,7 +183,7 @@ class _Builder:
             self._branch(index, keyword)
         elif keyword == ".model":
             self._model(card)
-        elif keyword in (".param", ".params", ".parameter", ".parameters", ".func"):
+        elif keyword in (".param", ".params", ".parameter", ".parameters", ".func", ".function"):
             self._block.definitions.append(card)
         elif keyword == ".global":
             self.global_nodes.update(token.text.lower() for token in tokens(card.text, len(keyword)))

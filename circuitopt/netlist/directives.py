@@ -1,4 +1,4 @@
-"""The dot lines that are not definitions, and the little that is taken from `.control` blocks."""
+"""The dot lines that are not definitions."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from circuitopt.netlist.circuit import DEFAULT_TEMPERATURE, GROUND, TEMPERATURE,
 from circuitopt.netlist.deck import Assignment, keyword_of
 from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.names import with_field
+from circuitopt.netlist.notes import listed
+from circuitopt.netlist.options import SIMULATED_OPTIONS
 from circuitopt.netlist.scope import Scope
+from circuitopt.netlist.script import as_dot_lines
 
 _OPTIONS = (".option", ".options", ".opt", ".opts")
 _ONLY_FOR_DISPLAY = (
@@ -24,13 +27,14 @@ _ONLY_FOR_DISPLAY = (
 _PRINTING_OPTIONS = (
     "acct", "noacct", "list", "node", "post", "trans", "nopage", "nomod", "opts", "noecho", "expand", "probe",
     "plotwinsize", "numdgt", "measdgt", "ingold", "savecurrents", "noinit", "brief", "width", "limpts",
+    "filetype", "nomodcheck", "noaskquit", "interp", "advconv", "library", "noreuse", "nobias",
 )  # fmt: skip
 _NOT_RUN = (
     ".tf", ".sens", ".pz", ".disto", ".four", ".fourier", ".pss", ".mc", ".wcase", ".net", ".wave", ".fra",
     ".savebias", ".loadbias", ".distribution", ".text", ".fft",
 )  # fmt: skip
 _KNOWN = (".param", ".model", ".subckt", ".include", ".temp", ".ic", ".nodeset", ".meas", ".options", ".step")
-_CHANGING_COMMAND = re.compile(r"(?:alter(?:mod|param)?|options?)\s|set\s+temp\b", re.IGNORECASE)
+_MEASURES = (".meas", ".measure")
 _MEASUREMENT = re.compile(
     r"\S+\s+(?:(op|dc|ac|sp|tran|noise|tf)\s+)?([^\s=]+)\s*(.*)", re.IGNORECASE | re.DOTALL
 )
@@ -132,7 +136,7 @@ def _take(card: Card, scope: Scope, directives: Directives) -> None:
         notes.add(f"{keyword} is ignored inside a subcircuit.", card)
     elif keyword[1:] in KEYWORDS:
         directives.analyses.append(card)
-    elif keyword in (".meas", ".measure"):
+    elif keyword in _MEASURES:
         _take_measurement(card, scope, directives)
     elif keyword in (".alter", ".connect", ".machine", ".stimulus"):
         raise InputError(f"{keyword} changes the circuit in a way that cannot be followed. Remove it.")
@@ -144,16 +148,16 @@ def _take(card: Card, scope: Scope, directives: Directives) -> None:
 
 
 def _take_options(card: Card, scope: Scope, directives: Directives) -> None:
+    ignored = []
     for key, token in fields(card, len(card.name)):
-        if (key or token.text).lower() in _PRINTING_OPTIONS:
-            continue
-        if not key:
-            directives.options[token.text.lower()] = None
-        elif key.lower() != TEMPERATURE:
-            is_word = (token.text[0].isalpha() or token.text[0] in '"/') and not scope.knows(
-                token.text.lower()
-            )
-            directives.options[key.lower()] = token.text.lower() if is_word else scope.value(token.text, card)
+        name, text = (key or token.text).lower(), token.text.lower()
+        is_word = (text[0].isalpha() or text[0] in '"/') and not scope.knows(text)
+        if name in SIMULATED_OPTIONS:
+            directives.options[name] = None if not key else text if is_word else scope.value(text, card)
+        elif name not in (*_PRINTING_OPTIONS, TEMPERATURE):
+            ignored.append(shown(name))
+    if ignored:
+        scope.space.notes.add(f"Of these options, {listed(ignored)} cannot be applied.", card)
 
 
 def _take_initial_values(card: Card, scope: Scope, directives: Directives) -> None:
@@ -202,13 +206,8 @@ def _take_measurement(card: Card, scope: Scope, directives: Directives) -> None:
 
 
 def _take_commands(top: Scope, directives: Directives) -> None:
-    """Nothing here is ever run: analyses and measurements are read as if they were dot lines."""
-    for card in top.space.deck.commands:
-        word = card.name.lower().removeprefix(".")
-        if word in KEYWORDS:
-            directives.analyses.append(card)
-        elif word in ("meas", "measure") and "$" not in card.text:
+    for card in as_dot_lines(top.space.deck.commands, top.space.notes):
+        if keyword_of(card) in _MEASURES:
             _take_measurement(card, top, directives)
-        elif _CHANGING_COMMAND.match(card.text) or card.text[0] == ".":
-            message = f"'{shown(card.text)}' is not applied: only analyses are taken from a .control block."
-            top.space.notes.add(message, card, "control command")
+        else:
+            directives.analyses.append(card)

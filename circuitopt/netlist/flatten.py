@@ -25,6 +25,8 @@ _NODE = r"""([^\x00- \x7f-\U0010ffff,=(){}'"]++)"""
 _PLAIN = re.compile(
     rf"([RCLVIrclvi]\S*+)\s++{_NODE}\s++{_NODE}\s++(?:([-+]?[0-9.]++(?:[eE][-+]?[0-9]{{1,2}})?)|([0-9.]+[fpnumkKgG]))"
 )
+# KiCad lists connectors, test points and holes like this, with no nodes.
+_CONNECTOR = re.compile(r"((?:J|P|CN|TP|M?H|FID)\d+)\s+__\1")
 _LONGEST_PLAIN = 300
 _INSTANCE_SIZE = 5
 """An instance takes the memory of this many elements."""
@@ -103,6 +105,11 @@ class Flattener:
                         Element(path + name, name[0].upper(), (node(first), node(second)), value, file, line)
                     )
                     continue
+            if _CONNECTOR.fullmatch(text):
+                self._space.notes.add(
+                    f"{card.name} has no simulation model, and is left out.", card, "connector"
+                )
+                continue
             with located(file, line, shown(path + card.name)):
                 if text[0] in "xX":
                     self._add_instance(card, scope, multiplier)
@@ -144,7 +151,10 @@ class Flattener:
         self._add_scope(scope, multiplier)
 
     def _pins(self, call: Instance, nodes: list[str]) -> dict[str, str]:
-        pins = call.subcircuit.header[0]
+        pins, optional, _ = call.subcircuit.header
+        if optional and len(pins) <= len(nodes):
+            spare = list(optional.values())[len(nodes) - len(pins) :]
+            pins, nodes = [*pins, *optional], [*nodes, *map(self._top.node, spare)]
         if len(pins) != len(nodes):
             has = f"{call.subcircuit.name.text} has {len(pins)} pins{f': {listed(pins)}' if pins else ''}"
             raise InputError(f"It connects {len(nodes)} node{'s' * (len(nodes) != 1)}, but {has}.")

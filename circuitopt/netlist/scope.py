@@ -26,6 +26,7 @@ from circuitopt.expressions.tree import (
     names,
     readings,
     rewrite,
+    substitute,
 )
 from circuitopt.netlist.cards import Card, Token, shown
 from circuitopt.netlist.circuit import GROUND, SIMULATOR_VARIABLES, TEMPERATURE, Value
@@ -34,9 +35,13 @@ from circuitopt.netlist.dialects.formulas import FOREIGN_CONSTANTS, as_parameter
 from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.notes import Notes
 from circuitopt.netlist.parsing.definitions import FunctionCard, parse_definitions
+from circuitopt.netlist.vocabulary import PIN_LETTERS
 
 _parsed = lru_cache(maxsize=4096)(parse)
 _READINGS = frozenset({"v", "i"})
+_PIN_CURRENTS = frozenset(f"i{letter}" for letters in PIN_LETTERS.values() for letter in letters)
+_THERMAL_VOLTAGE = parse("8.617333262e-5*(temper+273.15)")
+_INFIX = re.compile(r"\d+(?:meg|[a-df-zµμ])\d+", re.IGNORECASE)
 _MEGAHERTZ = re.compile(r"[\d.]MHz", re.IGNORECASE)
 
 
@@ -103,7 +108,7 @@ class Scope:
         self.path: str = f"{call.caller.path}{call.card.name}." if call else ""
         self.prefix = self.path.lower()
         self.blocks: list[Block] = []
-        self.assignments: dict[str, Assignment] = dict(call.subcircuit.header[1]) if call else {}
+        self.assignments: dict[str, Assignment] = dict(call.subcircuit.header.defaults) if call else {}
         self.declared = set(self.assignments)
         self._functions: dict[str, Definition] = call.caller._functions if call else {}
         self.node = _Nodes(self.prefix, space.deck.global_nodes, pins or {}).__getitem__
@@ -167,8 +172,7 @@ class Scope:
 
     def value(self, text: str, card: Card) -> Value:
         if (number := parse_spice_number(text)) is not None:
-            if text[-1] in "zZ" and _MEGAHERTZ.search(text):
-                self.space.notes.add(f"SPICE reads {text} as millihertz. Write 'meg' for mega.", card)
+            self._warn_of_spelling(text, number, card)
             return number
         if text not in self._values:
             self._values[text] = self._constant(self.formula(text, card), text, card)[0]
@@ -177,6 +181,16 @@ class Scope:
     def number(self, text: str, card: Card) -> float:
         value = self.value(text, card)
         return value if isinstance(value, float) else float(evaluate(value, self.space.numbers.__getitem__))
+
+    def _dialect(self, card: Card) -> Dialect:
+        return self.space.deck.files.dialect(card.file)
+
+    def _warn_of_spelling(self, text: str, number: float, card: Card) -> None:
+        if text[-1] in "zZ" and _MEGAHERTZ.search(text):
+            self.space.notes.add(f"SPICE reads {text} as millihertz. Write 'meg' for mega.", card)
+        elif _INFIX.fullmatch(text) and self._dialect(card) is not Dialect.LTSPICE:
+            message = f"{text} is read as {number:g}. ngspice alone would drop the digits after the letter."
+            self.space.notes.add(message, card, "infix")
 
     def _take_function(self, function: FunctionCard) -> None:
         try:
@@ -210,14 +224,18 @@ class Scope:
             return self.number(condition, card) != 0
 
     def _tree(self, text: str, card: Card) -> Expression:
-        probes = frozenset(kind for kind in _READINGS if kind not in self._functions)
+        probes = frozenset(kind for kind in _READINGS | _PIN_CURRENTS if kind not in self._functions)
         tree = expand(_parsed(text, readings=probes), self._functions)
         for function in random_functions(tree):
             self.space.notes.add(f"The random function {function}() is held at its nominal value.", card)
-        if "^" in text and (dialect := self.space.deck.files.dialect(card.file)) is not Dialect.NGSPICE:
+        if "^" in text and (dialect := self._dialect(card)) is not Dialect.NGSPICE:
             self.space.notes.add(
                 f"'^' is read as a power, although {dialect.value} may mean exclusive or.", card
             )
+        is_pspices = self._dialect(card) is Dialect.PSPICE or not self._is_users(card)
+        if is_pspices and "vt" in text.lower() and not self.knows("vt") and "vt" in names(tree):
+            self.space.notes.add("VT is not defined, so it is the thermal voltage, as in PSpice.", card)
+            return substitute(tree, {"vt": _THERMAL_VOLTAGE})
         return tree
 
     def _bound(self, tree: Expression, meaning: Callable[[str], Expression]) -> Expression:
@@ -233,7 +251,7 @@ class Scope:
         return rewrite(tree, bind)
 
     def _constant(self, formula: Expression, text: str, card: Card) -> tuple[Value, float]:
-        formula = as_parameter_formula(formula, self.space.deck.files.dialect(card.file))
+        formula = as_parameter_formula(formula, self._dialect(card))
         if self.is_behavioural(formula):
             raise InputError(
                 f"'{shown(text)}' must be a constant here. Only a B source can follow the circuit."
@@ -291,9 +309,26 @@ class Scope:
 
     def _outer(self, name: str, used: str) -> Scope | None:
         """The caller, if `used` in the value of `name` is the caller's: `X1 … w={w}` or `.param w={2*w}`."""
-        if self.call and (name in self.call.given or name == used) and self.call.caller.knows(used):
-            return self.call.caller
-        return None
+        if not self.call or not self.call.caller.knows(used):
+            return None
+        is_outer = name == used or (name in self.call.given and not self._hides(name, used))
+        return self.call.caller if is_outer else None
+
+    def _hides(self, name: str, used: str) -> bool:
+        """In `X1 … w={2*l}`, ngspice means the subcircuit's own l if it has one, and others the caller's."""
+        card = self.assignments[name].card
+        if used not in self.assignments or self._dialect(card) is not Dialect.NGSPICE:
+            return False
+        own = self.assignments[used]
+        # What is passed on unchanged is the same either way, and a swap can only mean the caller's.
+        words = re.findall(r"\w+", own.token.text.lower())
+        if name in words or own.token.text.strip("{}' ").lower() == used:
+            return False
+        message = (
+            f"{card.name}: '{used}' in {name}= is the subcircuit's own, not its caller's, as in ngspice."
+        )
+        self.space.notes.add(message, card, "hidden parameter")
+        return True
 
     def _needs(self, name: str) -> Iterator[str]:
         try:

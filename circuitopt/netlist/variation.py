@@ -86,6 +86,7 @@ class Variation:
             models.update(key for key, card in circuit.models.items() if self._involves(expressions_of(card)))
         self.elements = sorted(positions)
         self.models = sorted(models)
+        self._cards = {key: circuit.models[key] for key in self.models}
 
     def at(self, values: Sequence[Any]) -> Changes:
         """`values` holds a float, an array or a dual for each name."""
@@ -96,7 +97,7 @@ class Variation:
         for name in self._derived:
             changed[name] = resolved(circuit.parameters[name], numbers)
         elements = {place: resolved_element(circuit.elements[place], numbers) for place in self.elements}
-        models = _Models({key: circuit.models[key] for key in self.models}, numbers)
+        models = _Models(self._cards, numbers)
         for (scope, owner, key), value in settings:
             if scope == "element":
                 position = circuit.positions[owner]

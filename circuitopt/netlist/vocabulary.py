@@ -65,6 +65,9 @@ MODEL_PARAMETERS = {
     "c": _words("cj cjsw tc1 tc2"),
 }
 
+# The letters of LTspice's Ic(Q1) and Id(M1), in the order of the element's nodes.
+PIN_LETTERS = {"Q": "cbes", "M": "dgsb", "J": "dgs", "Z": "dgs"}
+
 MODEL_KINDS = {
     "R": _words("r res"),
     "C": _words("c cap"),

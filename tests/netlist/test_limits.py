@@ -45,8 +45,7 @@ def nested(depth, copies):
         "coupling",
     ],
 )
-def test_past_a_limit_the_refusal_takes_little_memory(monkeypatch, body, limit):
-    monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
+def test_past_a_limit_the_refusal_takes_little_memory(body, limit):
     tracemalloc.start()
     message = refusal(body).message
     peak = tracemalloc.get_traced_memory()[1]

@@ -2,7 +2,7 @@
 
 For a negative x, ngspice's B sources read `pow(x, y)` as |x|^y and `pwr(x, y)` with the sign of x. Its
 parameters, LTspice and PSpice read `pow` with its sign and `pwr` as |x|^y. `x**y` is |x|^y in all
-but LTspice.
+but LTspice. Its square root is 0 in LTspice, that of |x| in PSpice, and an error in ngspice.
 """
 
 from __future__ import annotations
@@ -10,27 +10,49 @@ from __future__ import annotations
 from functools import cache
 
 from circuitopt.errors import InputError
-from circuitopt.expressions.functions import function_for
+from circuitopt.expressions.evaluation import evaluate
+from circuitopt.expressions.functions import CONSTANTS, function_for
 from circuitopt.expressions.syntax import parse
 from circuitopt.expressions.tree import Call, Expression, Name, Number, rewrite, substitute
 from circuitopt.netlist.circuit import TEMPERATURE, Value
 from circuitopt.netlist.files import Dialect
 
-FOREIGN_CONSTANTS = {"boltz": 1.380649e-23, "echarge": 1.602176634e-19, "kelvin": -273.15, "gmin": 1e-12}
+FOREIGN_CONSTANTS = {
+    "boltz": 1.380649e-23,
+    "echarge": 1.602176634e-19,
+    "kelvin": -273.15,
+    "gmin": 1e-12,
+    "planck": 6.62607015e-34,
+}
+INTEGRALS = ("idt", "sdt")
+DELAYS = ("delay", "absdelay")
 
 _SOFT_LIMITS = {
     "uplim": "b-a < c ? b-c*exp((b-a-c)/c) : a",
     "dnlim": "a-b < c ? b+c*exp((a-b-c)/c) : a",
+    "uplim_tanh": "b-a < c ? b-c+c*tanh((a-b+c)/c) : a",
+    "dnlim_tanh": "a-b < c ? b+c+c*tanh((a-b-c)/c) : a",
 }
+_ROOTS = {Dialect.LTSPICE: "sqrt(max(a, 1e-60))", Dialect.PSPICE: "sqrt(abs(a))"}
 _SIGNED_POWER = "b == 2*floor(b/2) ? a**b : pwr(a, b)"
-_ONLY_IN_SOURCES = ("pwl", "ddt")
-_NOT_IN_NGSPICE = ("idt", "sdt", "idtmod", "delay", "absdelay")
-_template = cache(parse)
+_ONLY_IN_SOURCES = ("pwl", "ddt", "eq0", "ne0", "gt0", "lt0", "ge0", "le0", *INTEGRALS, *DELAYS)
+
+
+@cache
+def _template(text: str) -> Expression:
+    return substitute(parse(text), {"pi": Number(CONSTANTS["pi"])})
 
 
 def filled(template: str, *values: Value) -> Expression:
     """The template with these values for a, b, c and so on."""
     return substitute(_template(template), dict(zip("abcdefg", map(as_expression, values), strict=False)))
+
+
+def computed(template: str, *values: Value) -> Value:
+    """Like `filled`, but a plain number if all the values are."""
+    if all(isinstance(value, float) for value in values):
+        return float(evaluate(_template(template), dict(zip("abcdefg", values, strict=False)).__getitem__))
+    return filled(template, *values)
 
 
 def as_expression(value: Value) -> Expression:
@@ -54,8 +76,8 @@ def as_source_formula(formula: Expression, dialect: Dialect) -> Expression:
 
 def _source_call(call: Call, dialect: Dialect) -> Expression:
     name, arguments = call.function, call.arguments
-    if name in _NOT_IN_NGSPICE:
-        raise InputError(f"ngspice has no {name}(). Build it from a capacitor or a transmission line.")
+    if name == "idtmod":
+        raise InputError("idtmod() cannot be simulated. Take the remainder of idt() instead.")
     if name in _ONLY_IN_SOURCES:
         return call
     if name in _SOFT_LIMITS and len(arguments) == 3:
@@ -63,6 +85,8 @@ def _source_call(call: Call, dialect: Dialect) -> Expression:
     function_for(call)
     if dialect is Dialect.NGSPICE:
         return call
+    if name == "sqrt":
+        return filled(_ROOTS[dialect], *arguments)
     if name == "pwr":
         return Call("**", arguments)
     if name == "pow" or (name == "**" and dialect is Dialect.LTSPICE):

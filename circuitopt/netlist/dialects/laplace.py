@@ -12,12 +12,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from circuitopt.errors import InputError
 from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading, names, readings
-from circuitopt.netlist.circuit import GROUND, Behaviour, Element, Value
+from circuitopt.netlist.circuit import GROUND, Element, Value
 from circuitopt.netlist.dialects.formulas import as_expression
+from circuitopt.netlist.dialects.translation import Parts, Translation, without
 from circuitopt.netlist.names import ADDED_MARK
 
 TRANSFER = "laplace"
@@ -30,52 +31,47 @@ Keep = Callable[[Expression], Value]
 """Makes a parameter of an expression, so that coefficients stay small however they are multiplied out."""
 
 
-def realised(source: Element, keep: Keep, number: Callable[[Value], float]) -> list[Element]:
+def realised(source: Element, parts: Parts, translation: Translation) -> Element:
     assert source.behaviour is not None
     transfer = source.parameters[TRANSFER]
     assert not isinstance(transfer, float | str | tuple)
     if readings(transfer):
         raise InputError("A Laplace response can depend only on s and on parameters.")
-    algebra = _Algebra(keep)
+    algebra = _Algebra(translation.keep)
     above, below = algebra.ratio(transfer)
-    sizes = [(power, abs(size)) for power, size in enumerate(map(number, below)) if size]
+    rate, unit = _scales([translation.number(each) for each in below])
+    states, total = [parts.node() for _ in range(max(len(above), len(below)))], parts.node()
+    control = source.behaviour.expression
+    if isinstance(control, Reading) and control.kind == "v":
+        parts.add("G", (GROUND, states[-1], *(*control.names, GROUND)[:2]), 1.0)
+    else:
+        parts.source("i", (GROUND, states[-1]), control)
+    for power, (b, a) in enumerate(zip_longest(above, below, fillvalue=0.0)):
+        scale = rate**power / unit
+        parts.add("G", (states[-1], GROUND, states[power], GROUND), algebra.product(a, scale))
+        parts.add("G", (GROUND, total, states[power], GROUND), algebra.product(b, scale))
+    for state, faster in pairwise(states):
+        parts.add("C", (state, GROUND), 1 / rate)
+        parts.add("G", (GROUND, state, faster, GROUND), 1.0)
+    # A conductance, because a resistor would add noise.
+    parts.add("G", (total, GROUND, total, GROUND), 1.0)
+    return source._replace(
+        kind="E" if source.behaviour.quantity == "v" else "G",
+        nodes=(*source.nodes, total, GROUND),
+        value=1.0,
+        parameters=without(source.parameters, TRANSFER),
+        behaviour=None,
+    )
+
+
+def _scales(denominator: list[float]) -> tuple[float, float]:
+    """ω, and the size there of the denominator's lowest term."""
+    sizes = [(power, abs(size)) for power, size in enumerate(denominator) if size]
     if not sizes or not all(math.isfinite(size) for _, size in sizes):
         raise InputError("The Laplace response divides by zero.")
     (lowest, first), (highest, last) = sizes[0], sizes[-1]
     rate = (first / last) ** (1 / (highest - lowest)) if highest > lowest else 1.0
-    own = f"{source.name.lower()}{ADDED_MARK}"
-    parts: list[Element] = []
-
-    def add(kind: str, nodes: tuple[str, ...], value: Value | None, law: Behaviour | None = None) -> None:
-        name = f"{source.name}{ADDED_MARK}{len(parts)}"
-        parts.append(Element(name, kind, nodes, value, source.file, source.line, behaviour=law))
-
-    order = max(len(above), len(below)) - 1
-    states, total, control = (
-        [f"{own}{power}" for power in range(order + 1)],
-        f"{own}y",
-        source.behaviour.expression,
-    )
-    if isinstance(control, Reading) and control.kind == "v":
-        add("G", (GROUND, states[-1], *(*control.names, GROUND)[:2]), 1.0)
-    else:
-        add("B", (GROUND, states[-1]), None, Behaviour("i", control))
-    for power, (b, a) in enumerate(zip_longest(above, below, fillvalue=0.0)):
-        scale = rate ** (power - lowest) / first
-        add("G", (states[-1], GROUND, states[power], GROUND), algebra.product(a, scale))
-        add("G", (GROUND, total, states[power], GROUND), algebra.product(b, scale))
-        if power < order:
-            add("C", (states[power], GROUND), 1 / rate)
-            add("G", (GROUND, states[power], states[power + 1], GROUND), 1.0)
-    add("R", (total, GROUND), 1.0)
-    output = source._replace(
-        kind="E" if source.behaviour.quantity == "v" else "G",
-        nodes=(*source.nodes, total, GROUND),
-        value=1.0,
-        parameters={key: setting for key, setting in source.parameters.items() if key != TRANSFER},
-        behaviour=None,
-    )
-    return [output, *parts]
+    return rate, first * rate**lowest
 
 
 class _Algebra:

@@ -46,7 +46,10 @@ def plain_model(model: DeviceModel, translation: Translation) -> DeviceModel:
     if kind in ("sw", "csw") and (extras := [key for key in _SWITCH_EXTRAS if key in parameters]):
         translation.note(model, f"ngspice's switch has no {', '.join(extras)}, so that is left out.")
         parameters = without(parameters, *extras)
-    return model._replace(kind=kind, parameters=parameters)
+    words = tuple(word for word in model.words if word != "noiseless")
+    if words != model.words and kind != "sidiode":
+        translation.note(model, "'noiseless' is ignored, so its devices add their noise.")
+    return model._replace(kind=kind, parameters=parameters, words=words)
 
 
 def with_plain_model(element: Element, written: DeviceModel, translation: Translation) -> Element:
@@ -59,11 +62,10 @@ def with_plain_model(element: Element, written: DeviceModel, translation: Transl
     }
     element = element._replace(parameters={**temperatures, **element.parameters})
     if kind == "sidiode" and element.kind == "D":
-        if element.parameters:
-            raise InputError(
-                f"An ideal diode takes no {next(iter(element.parameters))}=. Scale its model instead."
-            )
-        return element._replace(kind="A", words=element.nodes)
+        for key, setting in without(element.parameters, "temp").items():
+            if setting != 1.0:
+                raise InputError(f"An ideal diode takes no {key}=. Scale its model instead.")
+        return element._replace(kind="A", words=element.nodes, parameters={})
     if kind == "vdmos" and len(element.nodes) == 4:
         return element._replace(nodes=element.nodes[:3])
     if element.kind in "SW":
@@ -105,7 +107,7 @@ def _scaled_passive(element: Element, model: DeviceModel, translation: Translati
     parameters: dict[str, Any] = dict(element.parameters)
     factor: Any = model.parameters.get(element.kind.lower(), 1.0)
     rest = without(translation.models[str(element.model)].parameters, element.kind.lower(), "tnom")
-    if unknown := [key for key in ("tce", "vc1", "vc2", "il1", "il2") if rest.pop(key, 0.0) != 0.0]:
+    if unknown := [key for key in ("vc1", "vc2", "il1", "il2") if rest.pop(key, 0.0) != 0.0]:
         raise InputError(
             f"ngspice has no {unknown[0]}, which its model {model.name} sets. Use an expression."
         )

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from circuitopt.errors import InputError, located, suggestion
-from circuitopt.expressions.tree import Expression, Reading, readings, rewrite
-from circuitopt.netlist.circuit import Circuit, DeviceModel, Element, sets_voltage
-from circuitopt.netlist.dialects import laplace
+from circuitopt.expressions.tree import Reading
+from circuitopt.netlist.circuit import Circuit, DeviceModel, Element
+from circuitopt.netlist.dialects import laplace, special_functions
+from circuitopt.netlist.dialects.ammeters import sensed_by, with_ammeters
 from circuitopt.netlist.dialects.formulas import as_source_formula
+from circuitopt.netlist.dialects.memory import without_memory
 from circuitopt.netlist.dialects.models import plain_model, with_plain_model
-from circuitopt.netlist.dialects.translation import Translation, added, inner_node, without
+from circuitopt.netlist.dialects.translation import Parts, Translation, added, inner_node, without
+from circuitopt.netlist.dialects.waveforms import with_plain_waveform
 from circuitopt.netlist.files import Dialect, Files
 from circuitopt.netlist.names import ADDED_MARK
 from circuitopt.netlist.notes import Notes
@@ -33,62 +37,70 @@ _RARER_PARAMETERS = {
     "T": ("z0", "td", "f", "ic", "rel", "abs"),
 }
 _SMALLEST_RESISTANCE = 1e-3
-_SINE_ARGUMENTS = 6
+_MOST_IN_SERIES = 100
 
 
 def normalise(circuit: Circuit, files: Files, notes: Notes) -> Circuit:
     translation = Translation(circuit, files, notes)
     translation.models = {key: plain_model(model, translation) for key, model in circuit.models.items()}
     elements: list[Element] = []
-    sensed: set[str] = set()
+    sensed: set[Reading] = set()
     for element in circuit.elements:
-        if (
-            element.value
-            and not (element.parameters or element.model or element.words or element.waveform)
-            and element.kind in "RCVI"
-        ):
+        is_bare = not (element.parameters or element.model or element.words or element.waveform)
+        if is_bare and element.value and element.kind in "RCVI":
             elements.append(element)
             continue
         with located(element.file, element.line, element.name):
             parts = _plain(element, circuit.models.get(element.model or ""), translation)
-        sensed.update(name for part in parts for name in _sensed_by(part))
+        sensed.update(reading for part in parts for reading in sensed_by(part))
         elements += parts
-    if sensed:
-        elements = _with_ammeters(elements, sensed)
-    unused = (
-        {element.model for element in circuit.elements} - {element.model for element in elements}
-        if circuit.models
-        else set()
-    )
+    replaced = _models_of(circuit.elements) - _models_of(elements) if circuit.models else set()
     return replace(
         circuit,
-        elements=elements,
+        elements=with_ammeters(elements, sensed) if sensed else elements,
         parameters=translation.parameters,
         spellings=translation.spellings,
-        models={key: model for key, model in translation.models.items() if key not in unused},
+        initial_conditions=translation.initial_conditions,
+        models={key: model for key, model in translation.models.items() if key not in replaced},
     )
+
+
+def _models_of(elements: Sequence[Element]) -> set[str | None]:
+    return {element.model for element in elements}
 
 
 def _plain(element: Element, model: DeviceModel | None, translation: Translation) -> list[Element]:
     if element.kind == "K":
         return _pairs(element, translation)
+    if element.kind == "D" and "n" in element.parameters:
+        return [
+            part for each in _in_series(element, translation) for part in _plain(each, model, translation)
+        ]
+    parts = Parts(element)
+    if element.kind == "A" and element.model is None:
+        special_functions.realised(element, parts, translation)
+        return parts.elements
+    element = _plain_passive(element, translation)
+    element, *parasitics = _with_parasitics(element, translation) if element.kind in "CLVIB" else [element]
     if element.behaviour:
-        dialect = translation.dialect(element)
-        formula = as_source_formula(element.behaviour.expression, dialect)
-        if formula != as_source_formula(element.behaviour.expression, Dialect.NGSPICE):
-            translation.note(element, f"powers of negative numbers are taken as {dialect.value} takes them.")
-        element = element._replace(behaviour=element.behaviour._replace(expression=formula))
+        element = without_memory(_with_plain_formula(element, translation), parts, translation)
     if model is not None:
         element = with_plain_model(element, model, translation)
-    element = (
-        _plain_waveform(element, translation) if element.waveform else _plain_passive(element, translation)
-    )
-    element, *parts = _with_parasitics(element, translation) if element.kind in "CLVIB" else [element]
+    if element.waveform:
+        element = with_plain_waveform(element, parts, translation)
     if laplace.TRANSFER in element.parameters and element.kind == "B":
-        element, *filter_parts = laplace.realised(element, translation.keep, translation.number)
-        parts += filter_parts
+        element = laplace.realised(element, parts, translation)
     _check_parameters(element)
-    return [element, *parts]
+    return [element, *parasitics, *parts.elements]
+
+
+def _with_plain_formula(element: Element, translation: Translation) -> Element:
+    assert element.behaviour is not None
+    dialect, written = translation.dialect(element), element.behaviour.expression
+    formula = as_source_formula(written, dialect)
+    if dialect is not Dialect.NGSPICE and formula != as_source_formula(written, Dialect.NGSPICE):
+        translation.note(element, f"powers of negative numbers are taken as {dialect.value} takes them.")
+    return element._replace(behaviour=element.behaviour._replace(expression=formula))
 
 
 def _pairs(coupling: Element, translation: Translation) -> list[Element]:
@@ -111,29 +123,25 @@ def _plain_passive(element: Element, translation: Translation) -> Element:
     if element.kind == "R" and element.value == 0.0:
         translation.note(element, "a resistance of zero is taken as 1 mΩ, as in ngspice.")
         return element._replace(value=_SMALLEST_RESISTANCE)
-    if (
-        element.kind == "L"
-        and "rser" not in element.parameters
-        and translation.dialect(element) is Dialect.LTSPICE
-    ):
+    dialect = translation.dialect(element)
+    if element.kind in "CL" and "ic" in element.parameters and dialect is not Dialect.NGSPICE:
+        translation.note(element, f"ic= holds only in a transient with 'uic', unlike in {dialect.value}.")
+    if element.kind == "L" and "rser" not in element.parameters and dialect is Dialect.LTSPICE:
         translation.note(element, "the 1 mΩ that LTspice puts in series is left out. Add Rser=1m to have it.")
     return element
 
 
-def _plain_waveform(source: Element, translation: Translation) -> Element:
-    assert source.waveform is not None
-    shape, arguments = source.waveform
-    if shape == "sin" and len(arguments) > _SINE_ARGUMENTS:
-        if arguments[-1] != 0.0:
-            translation.note(source, "ngspice cannot stop a sine after some cycles, so this one runs on.")
-        return source._replace(waveform=source.waveform._replace(arguments=arguments[:_SINE_ARGUMENTS]))
-    if shape in ("trnoise", "trrandom"):
-        translation.note(source, f"{shape} is random, so no two transients will be alike.")
-    if shape == "pulse" and 0.0 in arguments[3:5] and translation.dialect(source) is Dialect.LTSPICE:
-        translation.note(
-            source, "an edge of no length takes one time step, not LTspice's tenth of the pulse."
-        )
-    return source
+def _in_series(diode: Element, translation: Translation) -> list[Element]:
+    """LTspice's `N=3` is three diodes."""
+    count = translation.number(diode.parameters["n"])  # type: ignore[arg-type]
+    if count % 1 or not 1 <= count <= _MOST_IN_SERIES:
+        raise InputError(f"n= counts diodes in series, so it is a whole number up to {_MOST_IN_SERIES}.")
+    places = range(1, int(count))
+    nodes = [diode.nodes[0], *(inner_node(diode, f"series{place}") for place in places), diode.nodes[1]]
+    return [
+        diode._replace(name=name, nodes=pair, parameters=without(diode.parameters, "n"))
+        for name, pair in zip([diode.name, *nodes[1:-1]], pairwise(nodes), strict=True)
+    ]
 
 
 def _with_parasitics(element: Element, translation: Translation) -> list[Element]:
@@ -143,11 +151,13 @@ def _with_parasitics(element: Element, translation: Translation) -> list[Element
     }
     if not given:
         return [element]
-    translation.note(element, "its series and parallel parasitics are simulated as elements of their own.")
     parts, (first, last) = [], element.nodes
     for key, setting in given.items():
         if setting == 0.0 or (key in _IN_SERIES and element.kind == "I"):
             continue
+        translation.note(
+            element, "its series and parallel parasitics are simulated as elements of their own."
+        )
         value = translation.parameter(f"{element.name}.{key}", setting)
         if key in _IN_SERIES:
             parts.append(added(element, key, _IN_SERIES[key], (first, inner_node(element, key)), value))
@@ -164,37 +174,3 @@ def _check_parameters(element: Element) -> None:
         for key in element.parameters:
             if key not in known:
                 raise InputError(f"It has no parameter '{key}'.{suggestion(key, sorted(known))}")
-
-
-def _sensed_by(element: Element) -> list[str]:
-    if element.behaviour is None:
-        return list(element.controls) if element.kind in "FHW" else []
-    return [each.names[0] for each in readings(element.behaviour.expression) if each.kind == "i"]
-
-
-def _with_ammeters(elements: list[Element], sensed: set[str]) -> list[Element]:
-    """LTspice can sense the current of any two-terminal part, and ngspice only that of a voltage source."""
-    ammeters: dict[str, str] = {}
-    metered = []
-    for element in elements:
-        if element.name.lower() in sensed and not sets_voltage(element) and element.kind in "RCLIDBFGS":
-            inner = inner_node(element, "i")
-            ammeters[element.name.lower()] = inner
-            metered.append(added(element, "i", "V", (element.nodes[0], inner), 0.0))
-            element = element._replace(nodes=(inner, *element.nodes[1:]))
-        metered.append(element)
-    return [_sensing(element, ammeters) for element in metered] if ammeters else elements
-
-
-def _sensing(element: Element, ammeters: dict[str, str]) -> Element:
-    def redirected(node: Expression) -> Expression:
-        if isinstance(node, Reading) and node.kind == "i":
-            return Reading("i", tuple(ammeters.get(name, name) for name in node.names))
-        return node
-
-    if element.behaviour:
-        formula = rewrite(element.behaviour.expression, redirected)
-        return element._replace(behaviour=element.behaviour._replace(expression=formula))
-    if element.kind in "FHW":
-        return element._replace(controls=tuple(ammeters.get(name, name) for name in element.controls))
-    return element

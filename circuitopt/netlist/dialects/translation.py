@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from circuitopt.expressions.tree import Expression, Name, names
-from circuitopt.netlist.circuit import Circuit, DeviceModel, Element, Setting, Value, resolved
+from circuitopt.netlist.circuit import (
+    Behaviour,
+    Circuit,
+    DeviceModel,
+    Element,
+    Setting,
+    Value,
+    Waveform,
+    resolved,
+)
 from circuitopt.netlist.files import Dialect, Files
 from circuitopt.netlist.names import ADDED_MARK
 from circuitopt.netlist.notes import Notes
@@ -18,6 +27,7 @@ class Translation:
         self.numbers = dict(circuit.numbers)
         self.spellings = dict(circuit.spellings)
         self.models = dict(circuit.models)
+        self.initial_conditions = dict(circuit.initial_conditions)
 
     def dialect(self, owner: Element | DeviceModel) -> Dialect:
         return self._files.dialect(owner.file)
@@ -39,6 +49,37 @@ class Translation:
         if not names(expression):
             return self.number(expression)
         return self.parameter(f"{ADDED_MARK}{len(self.parameters)}", expression)
+
+
+class Parts:
+    """The numbered elements and nodes that are added to do one element's job."""
+
+    def __init__(self, owner: Element) -> None:
+        self._owner, self._nodes = owner, 0
+        self.elements: list[Element] = []
+
+    def node(self) -> str:
+        self._nodes += 1
+        return inner_node(self._owner, f"n{self._nodes}")
+
+    def add(
+        self,
+        kind: str,
+        nodes: tuple[str, ...],
+        value: Value | None = None,
+        parameters: Mapping[str, Setting] = {},
+        waveform: Waveform | None = None,
+        model: str | None = None,
+    ) -> None:
+        owner = self._owner
+        name = f"{owner.name}{ADDED_MARK}{len(self.elements)}"
+        self.elements.append(
+            Element(name, kind, nodes, value, owner.file, owner.line, parameters, model, waveform=waveform)
+        )
+
+    def source(self, quantity: str, nodes: tuple[str, ...], law: Expression) -> None:
+        self.add("B", nodes)
+        self.elements[-1] = self.elements[-1]._replace(behaviour=Behaviour(quantity, law))
 
 
 def added(owner: Element, role: str, kind: str, nodes: tuple[str, ...], value: Value) -> Element:

@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement, count
 
 from circuitopt import limits
 from circuitopt.errors import InputError
+from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.expressions.tree import Call, Expression, Name, Number, Reading
 from circuitopt.netlist.cards import Token, inside, shown, tokens, ungrouped
 from circuitopt.netlist.circuit import Behaviour, Element
@@ -44,6 +45,16 @@ def behavioural_source(line: Line) -> Element:
     return line.element(nodes)._replace(behaviour=Behaviour(quantity, formula))
 
 
+def current_load(line: Line, nodes: tuple[str, ...], form: str, start: int) -> Element:
+    """LTspice's current source that follows its own voltage: `I1 a b R=50` or `I1 a b tbl=(0 0 1 2m)`."""
+    start += len(line.card.text[start:]) - len(line.card.text[start:].lstrip("= \t"))
+    voltage = Reading("v", nodes)
+    if form != "r":
+        return _shaped(line, nodes, form, voltage, start)
+    resistance = line.scope.formula(_up_to_settings(line, start), line.card)
+    return _as_behaviour(line, nodes, filled("a/b", voltage, resistance))
+
+
 def controlled_source(line: Line) -> Element:
     text = line.card.text
     nodes, _ = line.nodes(tokens(text, len(line.name)), 2, "what controls it")
@@ -57,7 +68,7 @@ def controlled_source(line: Line) -> Element:
     if name in ("value", "vol", "cur"):
         return _as_behaviour(line, nodes, line.scope.formula(_up_to_settings(line, start), line.card))
     # PSpice: `TABLE {input} = (x, y) …` and `LAPLACE {input} = {response}`.
-    split = re.match(r"\s*(\{(?:[^{}]|\{[^{}]*\})*+\}|'[^']*')\s*=?", text[start:])
+    split = re.match(r"\s*(\{(?:[^{}]|\{[^{}]*\})*+\}|'[^']*'|\((?:[^()]|\([^()]*\))*+\))\s*=?", text[start:])
     if split is None:
         raise line.misshapen(f"2 nodes and {name.upper()} {{input}} = …")
     return _shaped(line, nodes, name, line.scope.formula(split[1], line.card), start + split.end())
@@ -99,8 +110,13 @@ def _from_controls(line: Line, nodes: tuple[str, ...], start: int, dimensions: i
     words, settings = line.split(end)
     words += [token for key, token in settings if key in ("gain", "value")]
     line.take([each for each in settings if each.key not in ("gain", "value", "ic")])
+    words = [each for word in words for each in _listed_numbers(word)]
     if not words or (dimensions is None and len(words) > 1):
         raise line.misshapen(f"{_wanted(line)} and a gain")
+    if dimensions == 1 and len(words) == 1:
+        line.note(
+            "the one coefficient of POLY(1) is a gain, as in PSpice. ngspice alone takes it as constant."
+        )
     if len(controls) == 1 and len(words) == 2 and line.value(words[0]) == 0.0:
         del words[0]
     if len(controls) > 1 or len(words) > 1:
@@ -110,6 +126,13 @@ def _from_controls(line: Line, nodes: tuple[str, ...], start: int, dimensions: i
     if line.kind in "EG":
         return line.element(nodes + controls[0].names, gain)
     return line.element(nodes, gain)._replace(controls=controls[0].names)
+
+
+def _listed_numbers(word: Token) -> list[Token]:
+    """Coefficients may stand in parentheses, as a formula may."""
+    entries = inside(word) if word.text[0] == "(" else []
+    is_list = entries and all(parse_spice_number(each.text) is not None for each in entries)
+    return entries if is_list and ("," in word.text or not re.search(r"\s[-+]", word.text)) else [word]
 
 
 def _wanted(line: Line) -> str:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from circuitopt.errors import InputError, located
+from circuitopt.errors import located
 from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.netlist import vocabulary
 from circuitopt.netlist.cards import Card, Field, Token, fields, shown
 from circuitopt.netlist.deck import Assignment, keyword_of
 
 _FUNCTION = re.compile(r"\.\w+\s+([^\s(={]+)\s*\(([^()]*)\)\s*=?\s*(.+)", re.DOTALL)
+_FUNCTION_HEAD = re.compile(r"(\w+)\(([^()]*)\)")
+_FURTHER_KEY = re.compile(r"[\w)]\s*=(?!=)")
 _NAME = re.compile(r"[^\W\d][\w.$#]*")
 _MODEL = re.compile(
     r"\S+\s+(?P<name>[^\s(]+)\s*(?:ako\s*:\s*(?P<base>[^\s(]+)\s*)?(?:(?P<kind>[a-z]\w*+)(?!\s*=))?\s*\(?",
@@ -32,13 +34,17 @@ class FunctionCard(NamedTuple):
 
 
 class ModelCard(NamedTuple):
-    """`base` is the model that PSpice's `AKO:` starts from. `end` is where a new parameter can go."""
+    """`base` is the model that PSpice's `AKO:` starts from.
+
+    `strays` are values that no name comes before, and `end` is where a new parameter can go.
+    """
 
     name: str
     kind: str
     base: str | None
     places: dict[str, Token]
     words: tuple[str, ...]
+    strays: tuple[str, ...]
     end: int
 
     @property
@@ -48,10 +54,10 @@ class ModelCard(NamedTuple):
 
 def parse_definitions(card: Card) -> list[Assignment | FunctionCard]:
     keyword = keyword_of(card)
-    if function := _FUNCTION.fullmatch(card.text):
-        parameters = tuple(function[2].lower().replace(",", " ").split())
-        return [FunctionCard(function[1].lower(), parameters, function[3], card)]
-    if keyword == ".func":
+    function = _FUNCTION.fullmatch(card.text)
+    if function and (keyword.startswith(".func") or not _FURTHER_KEY.search(function[3])):
+        return [_function(function[1], function[2], function[3], card)]
+    if keyword.startswith(".func"):
         raise card.error("A function is written like '.func gain(a, b) {a / b}'.")
     with located(card.file, card.line):
         found = fields(card, len(keyword), formulas=None)
@@ -60,10 +66,19 @@ def parse_definitions(card: Card) -> list[Assignment | FunctionCard]:
         found = [
             Field(name.token.text, value.token) for name, value in zip(found[::2], found[1::2], strict=True)
         ]
-    for key, token in found:
-        if not _NAME.fullmatch(key):
-            raise card.error(f"'{shown(key or token.text)}' is not understood. Write '.param name=value'.")
-    return [Assignment(key, token, card) for key, token in found]
+    return [_definition(key, token, card) for key, token in found]
+
+
+def _definition(key: str, token: Token, card: Card) -> Assignment | FunctionCard:
+    if _NAME.fullmatch(key):
+        return Assignment(key, token, card)
+    if head := _FUNCTION_HEAD.fullmatch(key):
+        return _function(head[1], head[2], token.text, card)
+    raise card.error(f"'{shown(key or token.text)}' is not understood. Write '.param name=value'.")
+
+
+def _function(name: str, parameters: str, body: str, card: Card) -> FunctionCard:
+    return FunctionCard(name.lower(), tuple(parameters.lower().replace(",", " ").split()), body, card)
 
 
 def parse_model(card: Card) -> ModelCard:
@@ -75,9 +90,9 @@ def parse_model(card: Card) -> ModelCard:
         raise card.error(f"A {kind} model runs a program, which a netlist may never do here.")
     with located(card.file, card.line, f"model {shown(head['name'])}"):
         found = _model_card_fields(card, head.end())
-        places, words = _model_fields(_as_matrices(found) if kind == "cpl" else found)
+        places, words, strays = _model_fields(_as_matrices(found) if kind == "cpl" else found)
     end = max([each.token.end for each in found[-1:]], default=len(card.text[: head.end()].rstrip()))
-    return ModelCard(head["name"], kind, head["base"] and head["base"].lower(), places, words, end)
+    return ModelCard(head["name"], kind, head["base"] and head["base"].lower(), places, words, strays, end)
 
 
 def _model_card_fields(card: Card, start: int) -> list[Field]:
@@ -110,17 +125,18 @@ def _as_matrices(found: list[Field]) -> list[Field]:
     return joined
 
 
-def _model_fields(found: list[Field]) -> tuple[dict[str, Token], tuple[str, ...]]:
+def _model_fields(found: list[Field]) -> tuple[dict[str, Token], tuple[str, ...], tuple[str, ...]]:
     places: dict[str, Token] = {}
     words: list[str] = []
+    strays: list[str] = []
     follows_word = False
     for key, token in found:
         is_value = bool(key) or token.text[0] in "{'[" or parse_spice_number(token.text) is not None
-        if not key and is_value and not follows_word:
-            raise InputError(f"'{shown(token.text)}' has no parameter name before it.")
-        if is_value:
+        if not is_value:
+            words.append(token.text.lower())
+        elif key or follows_word:
             places[key.lower() or words.pop()] = token
         else:
-            words.append(token.text.lower())
+            strays.append(token.text)
         follows_word = not is_value
-    return places, tuple(words)
+    return places, tuple(words), tuple(strays)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from circuitopt.errors import InputError
 from circuitopt.expressions.numbers import parse_spice_number
-from circuitopt.expressions.tree import Expression, Reading
-from circuitopt.netlist.cards import Token, shown, ungrouped
+from circuitopt.expressions.tree import Reading
+from circuitopt.netlist.cards import Field, Token, shown, ungrouped
 from circuitopt.netlist.circuit import Behaviour, Element
 from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.parsing.controlled import behavioural_source, controlled_source
@@ -16,7 +16,11 @@ from circuitopt.netlist.parsing.line import Line
 from circuitopt.netlist.parsing.sources import independent_source
 from circuitopt.netlist.vocabulary import MODEL_KINDS
 
-_VALUE_KEYS = {"R": ("r", "resistance"), "C": ("c", "cap", "capacitance", "q"), "L": ("l", "inductance")}
+_VALUE_KEYS = {
+    "R": ("r", "resistance"),
+    "C": ("c", "cap", "capacitance", "q"),
+    "L": ("l", "inductance", "flux"),
+}
 # The fewest and the most nodes. The further ones are substrates and thermal nodes.
 _PIN_COUNTS = {
     "D": (2, 3), "Q": (3, 5), "J": (3, 3), "Z": (3, 3), "M": (3, 7), "S": (4, 4), "W": (3, 3),
@@ -25,11 +29,20 @@ _PIN_COUNTS = {
 _MOST_WINDINGS = 200
 _FLAGS = frozenset({"on", "off", "thermal", "tnodeout", "noiseless"})
 _CONNECTION = re.compile(r"[\[\]()~]|%\w+|[^\s\[\]()~,%]+")
+_BARE_KEYS = ("tc", "tc1", "tc2", "ic", "temp", "dtemp", "scale")
+_RATING = re.compile(r"[\d./]+(?:%|k?v|m?w)|ohms?|ω")
+_WITH_RATING = re.compile(r"([\d.]+[a-zµμ]+\d*)/[\d.]+(?:%|k?V|m?W)", re.IGNORECASE)
+# KiCad writes a symbol that has no simulation model as `U1 __U1`.
+_PLACEHOLDER = re.compile(r"\S+\s+__\S+")
+_SPECIAL_PINS = 8
+_SPECIAL_NOISE = ("en", "enk", "in", "ink", "incm", "incmk")
 _PROBABLY_MEGA = re.compile(r"[\d.]+M(?:(?i:ohms?)|Ω|Ω|\d*)")
 
 
 def parse_element(line: Line) -> Element:
     parser = _PARSERS.get(line.kind)
+    if _PLACEHOLDER.fullmatch(line.card.text):
+        raise InputError("KiCad has no simulation model for it. Give it one, or exclude it from simulation.")
     if parser is None:
         raise InputError(
             f"'{shown(line.card.text)}' is not a SPICE element that can be simulated. "
@@ -39,8 +52,9 @@ def parse_element(line: Line) -> Element:
 
 
 def _passive(line: Line) -> Element:
-    words, settings = line.split(formulas=(line.kind.lower(), "q"))
+    words, settings = line.split(formulas=(line.kind.lower(), "q", "flux"))
     nodes, words = line.nodes(words, 2, "a value")
+    words, settings = _without_extras(line, words, settings)
     flags = tuple(word.text.lower() for word in words if word.text.lower() == "noiseless")
     words = [word for word in words if word.text.lower() not in flags]
     keyed = [each for each in settings if each.key in _VALUE_KEYS[line.kind]]
@@ -52,7 +66,21 @@ def _passive(line: Line) -> Element:
     element = line.element(nodes)._replace(
         model=model and line.models.use(model.text, line.scope, line.card), words=flags
     )
-    return _with_value(line, element, given[0], bool(keyed) and keyed[0].key == "q") if given else element
+    return _with_value(line, element, given[0], keyed[0].key if keyed else "") if given else element
+
+
+def _without_extras(line: Line, words: list[Token], settings: list[Field]) -> tuple[list[Token], list[Field]]:
+    """After the value may come ratings, as in `100n 50V`, and settings without their `=`."""
+    kept, rest = words[:1], iter(words[1:])
+    for word in rest:
+        text = word.text.lower()
+        if text in _BARE_KEYS and word is not words[-1] and not line.models.has(text, line.scope):
+            settings = [*settings, Field("tc1" if text == "tc" else text, next(rest))]
+        elif _RATING.fullmatch(text) and parse_spice_number(kept[-1].text) is not None:
+            line.note(f"'{word.text}' describes the part, and is not simulated.", "part notes")
+        else:
+            kept.append(word)
+    return kept, settings
 
 
 def _passive_model(line: Line, words: list[Token], has_value: bool) -> Token | None:
@@ -66,13 +94,18 @@ def _passive_model(line: Line, words: list[Token], has_value: bool) -> Token | N
     return unknown[0] if len(unknown) == 1 and len(unknown[0].text) > 1 else None
 
 
-def _with_value(line: Line, element: Element, token: Token, is_charge: bool) -> Element:
-    if parse_spice_number(token.text) is None or is_charge:
-        # LTspice calls a capacitor's own voltage x.
-        own: dict[str, Expression] = {"x": Reading("v", element.nodes)} if is_charge else {}
-        formula = line.scope.formula(token.text, line.card, own)
-        if is_charge or line.scope.is_behavioural(formula):
-            return element._replace(behaviour=Behaviour("q" if is_charge else line.kind.lower(), formula))
+def _with_value(line: Line, element: Element, token: Token, key: str) -> Element:
+    if rated := _WITH_RATING.fullmatch(token.text):
+        line.note(
+            f"'{token.text}' is read as {rated[1]}, with a rating that is not simulated.", "rated value"
+        )
+        token = Token(rated[1], token.start)
+    # LTspice calls a capacitor's own voltage x, and an inductor's own current.
+    state = {"q": Reading("v", element.nodes), "flux": Reading("i", (element.name.lower(),))}.get(key)
+    if state or parse_spice_number(token.text) is None:
+        formula = line.scope.formula(token.text, line.card, {"x": state} if state else {})
+        if state or line.scope.is_behavioural(formula):
+            return element._replace(behaviour=Behaviour(key if state else line.kind.lower(), formula))
     origin = line.scope.space.origins.get(line.scope.prefix + token.text.strip("{}' ").lower())
     written = origin.token.text if origin and origin.token else token.text
     if line.kind == "R" and _PROBABLY_MEGA.fullmatch(written):
@@ -155,8 +188,9 @@ def _model_place(line: Line, words: list[Token], fewest: int) -> int:
 
 def _code_model(line: Line) -> Element:
     *connections, model = _CONNECTION.findall(line.card.text, len(line.name)) or [""]
-    if line.dialect is Dialect.LTSPICE or "=" in line.card.text:
-        _refuse_special_function(line, model)
+    may_be_special = line.dialect is Dialect.LTSPICE or "=" in line.card.text
+    if may_be_special and not line.models.has(model, line.scope):
+        return _special_function(line)
     if not connections:
         raise line.misshapen("its connections and a model")
     words, nodes, controls = [], [], []
@@ -178,11 +212,17 @@ def _code_model(line: Line) -> Element:
     )
 
 
-def _refuse_special_function(line: Line, model: str) -> None:
-    if not line.models.has(model, line.scope):
-        raise InputError(
-            "LTspice's special functions cannot be simulated. Use a B source or an XSPICE model."
-        )
+def _special_function(line: Line) -> Element:
+    """LTspice's `A` device has no model. Its `words` are the function and its flags."""
+    words, settings = line.split(formulas=_SPECIAL_NOISE)
+    nodes, rest = line.nodes(words, _SPECIAL_PINS, "the name of one of LTspice's special functions")
+    if not rest:
+        raise line.misshapen("8 nodes and the name of one of LTspice's special functions")
+    if any(key in _SPECIAL_NOISE and parse_spice_number(token.text) != 0 for key, token in settings):
+        line.note("the noise of LTspice's OTA is not simulated.")
+    line.take([each for each in settings if each.key not in (*_SPECIAL_NOISE, "tripdt", "tripdv")])
+    flags = (word.text.lower() for word in rest if word.text.lower() != "noiseless")
+    return line.element(nodes)._replace(words=(rest[0].text.lower(), *list(flags)[1:]))
 
 
 _PARSERS: dict[str, Callable[[Line], Element]] = {

@@ -6,11 +6,12 @@ import re
 
 from circuitopt.errors import InputError, located
 from circuitopt.expressions.numbers import parse_spice_number
-from circuitopt.netlist.cards import Card, Token, inside
+from circuitopt.netlist.cards import Card, Token, inside, shown
 from circuitopt.netlist.circuit import DeviceModel, Setting, Value
 from circuitopt.netlist.deck import Block
 from circuitopt.netlist.parsing.definitions import ModelCard, parse_model
 from circuitopt.netlist.scope import Scope
+from circuitopt.netlist.vocabulary import MODEL_PARAMETERS
 
 # Ratings and catalogue data in LTspice's libraries, and PSpice's Monte Carlo tolerances.
 _NOTES = frozenset(
@@ -18,6 +19,7 @@ _NOTES = frozenset(
 )
 # Vendors' libraries hold typing slips such as `Eg=.69+` and `Rb=1.5.`, which SPICE reads up to the slip.
 _BLEMISHED = re.compile(r"([-+]?[\d.]\w*(?:\.\w*)?(?:(?<=[eE])[-+]\d+)?)[-+.*]")
+_DISCRETE_KINDS = ("d", "npn", "pnp", "njf", "pjf", "vdmos")
 _DEEPEST_KINSHIP = 20
 
 
@@ -53,24 +55,26 @@ class ModelTable:
             numbers = _numbers(model)
             self._parsed[card] = model, numbers, [key for key in model.places if key not in numbers]
         model, numbers, others = self._parsed[card]
-        flat = DeviceModel(scope.path + model.name, model.kind, {}, model.words, card.file, card.line)
-        parameters: dict[str, Setting] = {}
+        notes = scope.space.notes
+        for stray in model.strays:
+            notes.add(f"Model {model.name}: '{shown(stray)}' has no name before it, and is ignored.", card)
         with located(card.file, card.line, f"model {model.name}"):
-            if model.base is not None:
-                home = _home(model.base, scope)
-                if home is None or model.base not in home[1].models or depth > _DEEPEST_KINSHIP:
-                    raise InputError(f"It is a kind of '{model.base}', which is not defined.")
-                base = self._flat(home[1].models[model.base], home[0], depth + 1)
-                flat = flat._replace(kind=model.kind or base.kind, words=base.words + model.words)
-                parameters.update(base.parameters)
-            parameters.update(numbers)
+            base = self._base(model.base, scope, depth) if model.base else DeviceModel("", "", {})
+            parameters = {**base.parameters, **numbers}
             for key in others:
-                if _is_note(key):
+                if _is_note(key) or _is_label(key, model, scope):
                     message = f"Model {model.name}: {key} describes the part, and is not simulated."
-                    scope.space.notes.add(message, card, "model notes")
+                    notes.add(message, card, "model notes")
                 else:
                     parameters[key] = _setting(model.places[key], model, scope, card)
-        return flat._replace(parameters=parameters)
+        name, kind = scope.path + model.name, model.kind or base.kind
+        return DeviceModel(name, kind, parameters, base.words + model.words, card.file, card.line)
+
+    def _base(self, name: str, scope: Scope, depth: int) -> DeviceModel:
+        home = _home(name, scope)
+        if home is None or name not in home[1].models or depth > _DEEPEST_KINSHIP:
+            raise InputError(f"It is a kind of '{name}', which is not defined.")
+        return self._flat(home[1].models[name], home[0], depth + 1)
 
 
 def _home(name: str, scope: Scope) -> tuple[Scope, Block] | None:
@@ -79,6 +83,13 @@ def _home(name: str, scope: Scope) -> tuple[Scope, Block] | None:
 
 def _is_note(key: str) -> bool:
     return key.partition("/")[0] in _NOTES
+
+
+def _is_label(key: str, model: ModelCard, scope: Scope) -> bool:
+    """A discrete part's `package=TO92`. A foundry's models have too many parameters to tell."""
+    text = model.places[key].text.lower()
+    is_unknown = model.kind in _DISCRETE_KINDS and key not in MODEL_PARAMETERS[model.kind]
+    return is_unknown and (text[0] == '"' or (text.isidentifier() and not scope.knows(text)))
 
 
 def _numbers(model: ModelCard) -> dict[str, Setting]:

@@ -6,20 +6,22 @@ import re
 from dataclasses import dataclass, field
 
 from circuitopt.errors import InputError, suggestion
-from circuitopt.expressions.tree import Call
 from circuitopt.netlist.cards import Token, inside, shown, tokens, ungrouped
 from circuitopt.netlist.circuit import Element, Value, Waveform
-from circuitopt.netlist.dialects.formulas import as_expression
-from circuitopt.netlist.files import Dialect
+from circuitopt.netlist.parsing.controlled import current_load
 from circuitopt.netlist.parsing.line import Line
+from circuitopt.netlist.parsing.pwl import SCALES, pwl_arguments
 from circuitopt.netlist.vocabulary import WAVEFORM_ARGUMENTS
 
 _SHAPES = {**{shape: shape for shape in WAVEFORM_ARGUMENTS}, "sine": "sin"}
-_KEYWORDS = frozenset({*_SHAPES, "dc", "ac", "portnum", "z0", "distof1", "distof2", "load"})
+_KEYWORDS = frozenset(
+    {*_SHAPES, "dc", "ac", "acmag", "acphase", "portnum", "z0", "distof1", "distof2", "load"}
+)
 _PARAMETERS = ("acmag", "acphase", "portnum", "z0", "r", "td", "m", "rser", "cpar", "rpar")
 _ARGUMENT_COUNTS = {"pulse": 8, "sin": 7, "exp": 6, "sffm": 7, "am": 7, "trnoise": 7, "trrandom": 5}
 _HEAD = re.compile(r"[a-z]\w*(?=\(|$)", re.IGNORECASE)
-_MOST_REPEATED_POINTS = 200_000
+_PORT_DRIVE = ("pwr", "freq", "phase")
+_LOAD = re.compile(r"\s*(r|tbl|table)\s*[=(]", re.IGNORECASE)
 
 
 @dataclass
@@ -33,6 +35,8 @@ class _Clause:
 
 def independent_source(line: Line) -> Element:
     nodes, rest = line.nodes(tokens(line.card.text, len(line.name)), 2, "a value")
+    if line.kind == "I" and (load := _LOAD.match(line.card.text, line.openings["value"][0])):
+        return current_load(line, nodes, load[1].lower(), load.end(1))
     line.openings = {"value": (line.openings["value"][0], " DC "), "acmag": (len(line.card.text), " AC ")}
     element = line.element(nodes)
     for clause in _clauses(rest):
@@ -44,6 +48,8 @@ def independent_source(line: Line) -> Element:
             _take_ac(line, clause)
         elif clause.keyword in _PARAMETERS:
             line.parameters[clause.keyword] = _single(line, clause, clause.keyword)
+        elif clause.keyword in _PORT_DRIVE and "portnum" in line.parameters:
+            line.note("a port's power and frequency are ignored. For a transient, give it a SIN.")
         elif clause.keyword == "load":
             line.note("'load' is ignored: the source draws its current at any voltage.")
         elif not clause.keyword.startswith("distof"):
@@ -52,8 +58,8 @@ def independent_source(line: Line) -> Element:
 
 
 def _unknown(keyword: str) -> str:
-    if keyword in ("file", "wavefile"):
-        return "A waveform cannot be read from a file. Put its points in PWL(…)."
+    if keyword in ("wavefile", "stimulus"):
+        return f"A waveform cannot be taken from {keyword}=. Write it on this line, or use PWL file=NAME."
     return f"A source has no '{shown(keyword)}'.{suggestion(keyword, [*_KEYWORDS, *_PARAMETERS])}"
 
 
@@ -63,11 +69,13 @@ def _clauses(given: list[Token]) -> list[_Clause]:
     for before, token, after in zip(texts, given, texts[2:], strict=False):
         head = _HEAD.match(token.text)
         keyword = head[0].lower() if head and before != "=" else ""
-        if keyword in _KEYWORDS or (keyword and after == "="):
+        last = clauses[-1].keyword
+        is_setting = after == "=" and not (last == "pwl" and keyword in ("file", *SCALES))
+        is_drive = keyword in _PORT_DRIVE and last in ("portnum", "z0", *_PORT_DRIVE) and clauses[-1].values
+        if keyword in _KEYWORDS or (keyword and is_setting) or is_drive:
             clauses.append(_Clause(keyword, token.end, ungrouped(inside(token)) if "(" in token.text else []))
         elif token.text not in ("=", '""'):
-            is_list = clauses[-1].keyword in _SHAPES
-            clauses[-1].values += ungrouped([token]) if is_list else [token]
+            clauses[-1].values += ungrouped([token]) if last in _SHAPES else [token]
     return clauses
 
 
@@ -90,60 +98,8 @@ def _waveform(line: Line, shape: str, given: list[Token]) -> Waveform | None:
     if not given:
         return None
     if shape == "pwl":
-        return Waveform(shape, _corners(line, given))
+        return Waveform(shape, pwl_arguments(line, given))
     if not 2 <= len(given) <= _ARGUMENT_COUNTS[shape]:
         raise InputError(f"{shape.upper()} takes 2 to {_ARGUMENT_COUNTS[shape]} values, not {len(given)}.")
     line.places.update(zip(WAVEFORM_ARGUMENTS[shape], given, strict=False))
     return Waveform(shape, tuple(line.value(token) for token in given))
-
-
-def _corners(line: Line, given: list[Token]) -> tuple[Value, ...]:
-    """Times and values. LTspice's `+2n` is that long after the last time, and its repeats are written out."""
-    text = " ".join(token.text for token in given).lower()
-    if "file" in text.split():
-        raise InputError(_unknown("file"))
-    if "=" in text.split():
-        raise InputError("PWL takes only times and values between its parentheses.")
-    if text.startswith("repeat forever") and text.endswith("endrepeat") and text.count("repeat") == 2:
-        line.parameters["r"] = 0.0
-        given = given[2:-1]
-    elif "repeat" in text.split():
-        return _repeated(line, given)
-    if len(given) % 2 or not given:
-        raise InputError("PWL takes pairs of a time and a value, but one of them is missing.")
-    corners: list[Value] = []
-    for time, level in zip(given[::2], given[1::2], strict=True):
-        is_relative = time.text[0] == "+" and bool(corners) and not _is_signed_throughout(line, given)
-        if is_relative:
-            line.note("a PWL time that starts with '+' is counted from the time before it.")
-        corners += [
-            _sum(corners[-2], line.value(time)) if is_relative else line.value(time),
-            line.value(level),
-        ]
-    return tuple(corners)
-
-
-def _is_signed_throughout(line: Line, given: list[Token]) -> bool:
-    """A program that prints every number with its sign means no more by it."""
-    return given[0].text[0] == "+" and line.dialect is Dialect.NGSPICE
-
-
-def _repeated(line: Line, given: list[Token]) -> tuple[Value, ...]:
-    words = [token.text.lower() for token in given]
-    if words[:2] != ["repeat", "for"] or words[-1] != "endrepeat" or words.count("repeat") > 1:
-        raise InputError("Only a PWL that repeats as a whole can be read: 'repeat for 3 (…) endrepeat'.")
-    period, count = _corners(line, given[3:-1]), int(line.scope.number(given[2].text, line.card))
-    if not 0 < count * len(period) <= _MOST_REPEATED_POINTS:
-        raise InputError(f"A PWL cannot be repeated {count:,} times. Use 'repeat forever'.")
-    corners = list(period)
-    for _ in range(count - 1):
-        start = corners[-2]
-        for time, level in zip(period[::2], period[1::2], strict=True):
-            corners += [] if time == 0.0 else [_sum(start, time), level]
-    return tuple(corners)
-
-
-def _sum(first: Value, second: Value) -> Value:
-    if isinstance(first, float) and isinstance(second, float):
-        return first + second
-    return Call("+", (as_expression(first), as_expression(second)))

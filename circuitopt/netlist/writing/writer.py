@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from circuitopt.netlist.cards import Card
-from circuitopt.netlist.files import Files, Include, SourceFile, is_include, parse_include
+from circuitopt.netlist.files import Files, Include, SourceFile, data_file, is_include, parse_include
 from circuitopt.netlist.names import Target
 from circuitopt.netlist.reader import Netlist
 from circuitopt.netlist.writing.edits import edits_for
@@ -70,10 +70,10 @@ class _Writer:
         """Those of every section, since a corner may choose another."""
         headings = {source.cards[span.start] for span in source.sections.values()}
         for card in source.cards:
-            if is_include(card) and card not in headings and len(card.text) > len(card.name):
-                include = parse_include(card)
-                if path := self._files.locate(include, card)[0]:
-                    yield card, include, path
+            is_call = is_include(card) and card not in headings and len(card.text) > len(card.name)
+            include = parse_include(card) if is_call else data_file(card)
+            if include and (path := self._files.locate(include, card)[0]):
+                yield card, include, path
 
     def _leading_to_edits(self) -> set[Path]:
         affected = set(self._edits)

@@ -57,6 +57,14 @@ def test_one_k_line_couples_every_pair(engine):
         (LTSPICE, "B1 out 0 V=I(Ra) * 10", 20),
         (LTSPICE, "B1 a out R=V(a)+1", 0.5),
         ("ngspice", "B1 out 0 V = pwr(v(b), 3) + v(b)^2", -27 + 9),
+        (LTSPICE, "B1 out 0 V=1+sqrt(V(b))", 1),
+        (LTSPICE, "I1 a out R=3", 0.5),
+        (LTSPICE, "I1 a out tbl=(0 0 4 12)", 1.5),
+        (PSPICE, "E1 out 0 VALUE={sqrt(3*V(b))}", 3),
+        (PSPICE, "E1 out 0 VALUE={V(a)*VT}", 2 * 1.380649e-23 * 300.15 / 1.602176634e-19),
+        (PSPICE, "E1 out 0 TABLE (V(a)) (0,0) (1,0) (1,5) (3,7)", 6),
+        (PSPICE, "F1 0 out POLY(2) Va Vb (0,1,10)", -2 + 30),
+        ("ngspice", "B1 out 0 V = gt0(v(a)) + 2*lt0(v(b)) + 4*eq0(v(a))", 3),
         ("ngspice", "G1 0 out cur='v(a) * 2' m=3", 12),
         ("ngspice", "R1 a out r = 'v(a) + 1'", 0.5),
     ],
@@ -103,6 +111,25 @@ def test_a_smooth_switch_passes_through_the_geometric_mean(title, switch):
 def test_ltspices_ideal_diode():
     model = read("V1 in 0 2\nD1 in out ideal\nR1 out 0 9\n.model ideal D(Ron=1 Roff=1G Vfwd=0.5)", LTSPICE)
     assert voltage(model) == approx(1.35, rel=1e-6)
+
+
+def test_diodes_in_series():
+    model = read("I1 0 out 1m\nD1 out 0 si N=3\nI2 0 one 1m\nD2 one 0 si\n.model si D(Rs=10)", LTSPICE)
+    assert voltage(model) == approx(3 * voltage(model, "one"), rel=1e-3)
+
+
+def test_the_current_into_a_transistors_pin():
+    model = read(
+        "V1 c 0 5\nI1 0 b 10u\nQ1 c b 0 n\n.model n NPN(BF=50)\n"
+        "B1 out 0 V=Ic(Q1)/Ib(Q1)\nB2 all 0 V=1k*(I(Q1)-Ie(Q1))",
+        LTSPICE,
+    )
+    assert [voltage(model), voltage(model, "all")] == approx([50, 0.5 + 0.51], rel=1e-3)
+
+
+def test_an_exponential_temperature_coefficient():
+    model = read("I1 0 out 1\nR1 out 0 hot 10\n.model hot RES TCE=2\n.temp 37", PSPICE)
+    assert voltage(model) == approx(10 * 1.01**20)
 
 
 def test_pspice_passive_models():
@@ -158,6 +185,8 @@ S_EN N2 OUT VCC VEE ENABLE
         ("pulse (0, {1+1}, 1n) ac 1", "pulse", (0, 2, 1e-9)),
         ("PWL(1 0 +2 1 +1 -1)", "pwl", (1, 0, 3, 1, 4, -1)),
         ("PWL (0,0) (1,5)", "pwl", (0, 0, 1, 5)),
+        ("PWL (1,0) REPEAT FOR 2 (1,5) (2,0) ENDREPEAT (9,1)", "pwl", (1, 0, 2, 5, 3, 0, 4, 5, 5, 0, 9, 1)),
+        ("PWL TIME_SCALE_FACTOR=2 VALUE_SCALE_FACTOR=3 (0,0) (1,5)", "pwl", (0, 0, 2, 15)),
         ("PWL repeat for 2 (0 0 1 5 2 0) endrepeat", "pwl", (0, 0, 1, 5, 2, 0, 3, 5, 4, 0)),
     ],
 )
@@ -188,8 +217,10 @@ def test_random_functions_are_held_at_nominal_with_a_warning():
     [
         ("E1 a 0 out 0 Laplace=exp(-s)", "ratio of polynomials"),
         ("E1 a 0 FREQ {V(out)} = (0, 0, 0) (1k, -3, -45)", "FREQ source"),
-        ("B1 a 0 V=absdelay(v(out), 1u)", "no absdelay"),
-        ("A1 in 0 0 0 0 0 a 0 SCHMITT Vt=1", "special functions"),
+        ("B1 a 0 V=absdelay(v(out), v(in))", "must be a constant"),
+        ("B1 a 0 V=Ic(R1)", "no transistor has that pin"),
+        ("A1 in 0 0 0 0 0 a 0 DFLOP", "DFLOP cannot be simulated"),
+        ("A1 in 0 0 0 0 0 a 0 OTA gain=2", "'gain' cannot be simulated"),
         ("K1 L1 L2 0.99 ferrite", "core model"),
     ],
 )

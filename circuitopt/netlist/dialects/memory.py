@@ -1,0 +1,74 @@
+"""Expressions that remember: integrals, delays and flux, each built from a part that does."""
+
+from __future__ import annotations
+
+from circuitopt.errors import InputError
+from circuitopt.expressions.tree import Call, Expression, Reading, names, readings, rewrite
+from circuitopt.netlist.circuit import GROUND, Behaviour, Element, Value
+from circuitopt.netlist.dialects.formulas import DELAYS, INTEGRALS, as_parameter_formula, filled
+from circuitopt.netlist.dialects.translation import Parts, Translation
+
+_LEAK_RESISTANCE = 1e12
+_RESET = "b > 0.5 ? 1e9*(c-d) : a"
+
+
+def without_memory(element: Element, parts: Parts, translation: Translation) -> Element:
+    assert element.behaviour is not None
+
+    def realised(node: Expression) -> Expression:
+        if not isinstance(node, Call) or node.function not in (*INTEGRALS, *DELAYS):
+            return node
+        is_delay = node.function in DELAYS
+        if not 1 + is_delay <= len(node.arguments) <= 3:
+            raise InputError(f"{node.function}() takes {1 + is_delay} to 3 arguments.")
+        subject, *rest = node.arguments
+        constant = _constant(rest[0], node, element, translation) if rest else 0.0
+        if is_delay:
+            return delayed(subject, constant, parts, translation)
+        translation.note(
+            element, "an integral is a capacitor's voltage, with a DC gain of 1e12 outside a transient."
+        )
+        return _integral(subject, constant, rest[1:], parts, translation)
+
+    formula = rewrite(element.behaviour.expression, realised)
+    if element.behaviour.quantity == "flux":
+        return _from_flux(element, formula, parts)
+    return element._replace(behaviour=element.behaviour._replace(expression=formula))
+
+
+def delayed(signal: Expression, delay: Value, parts: Parts, translation: Translation) -> Expression:
+    """A matched line."""
+    if translation.number(delay) <= 0:
+        return signal
+    near, far = parts.node(), parts.node()
+    parts.source("v", (near, GROUND), signal)
+    parts.add("T", (near, GROUND, far, GROUND), parameters={"z0": 1.0, "td": delay})
+    parts.add("R", (far, GROUND), 1.0, {"noisy": 0.0})
+    return Reading("v", (far,))
+
+
+def _constant(argument: Expression, call: Call, element: Element, translation: Translation) -> Value:
+    formula = as_parameter_formula(argument, translation.dialect(element))
+    if readings(formula) or any(name not in translation.numbers for name in names(formula)):
+        raise InputError(f"The second argument of {call.function}() must be a constant here.")
+    return translation.keep(formula)
+
+
+def _integral(
+    rate: Expression, start: Value, resets: list[Expression], parts: Parts, translation: Translation
+) -> Expression:
+    node = parts.node()
+    total = Reading("v", (node,))
+    parts.source("i", (GROUND, node), filled(_RESET, rate, resets[0], start, total) if resets else rate)
+    parts.add("C", (node, GROUND), 1.0)
+    parts.add("R", (node, GROUND), _LEAK_RESISTANCE, {"noisy": 0.0})
+    translation.initial_conditions[node] = start
+    return total
+
+
+def _from_flux(inductor: Element, flux: Expression, parts: Parts) -> Element:
+    """The voltage across 1 H that carries the flux as its current."""
+    node = parts.node()
+    parts.source("i", (GROUND, node), flux)
+    parts.add("L", (node, GROUND), 1.0)
+    return inductor._replace(kind="B", behaviour=Behaviour("v", Reading("v", (node,))))
