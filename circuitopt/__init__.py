@@ -12,6 +12,7 @@ from circuitopt.version import __version__
 if TYPE_CHECKING:
     from circuitopt import methods
     from circuitopt.problem.definition import Problem, Spec, Stage, Variable
+    from circuitopt.runs.history import read_history
     from circuitopt.studies.design.run import design
     from circuitopt.studies.diagnosis.run import diagnose
     from circuitopt.studies.extraction.run import extract
@@ -36,6 +37,7 @@ __all__ = [
     "extract",
     "methods",
     "minimize",
+    "read_history",
     "simulate",
     "solve",
 ]
@@ -49,6 +51,7 @@ _HOMES = {
     "estimate_yield": "studies.yields.run",
     "extract": "studies.extraction.run",
     "minimize": "studies.minimize",
+    "read_history": "runs.history",
     "simulate": "studies.simulation.run",
     "solve": "studies.solve",
 }

@@ -1,4 +1,4 @@
-from circuitopt.cli.app import main
+from circuitopt.cli.launch import main
 
 if __name__ == "__main__":
     main()

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import io
 import json
-import os
-import pkgutil
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from circuitopt.cli import commands
+from circuitopt.cli.commands import design, diagnose, doctor, extract, init, simulate, stats, yield_
 from circuitopt.errors import CircuitoptError, InputError
 from circuitopt.version import RESULT_FORMAT, __version__
 
-BAD_INPUT, NO_SIMULATION, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NO_SIMULATION = 2, 3
 
 # Plain help, because drawing it with rich would take longer than everything else that --help does.
 app = typer.Typer(
@@ -26,8 +22,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name.rstrip("_"))(import_module(f"{commands.__name__}.{module.name}").command)
+for module in (init, simulate, design, yield_, diagnose, extract, stats, doctor):
+    app.command(module.__name__.rpartition(".")[2].rstrip("_"))(module.command)
 
 
 @app.callback(invoke_without_command=True)
@@ -53,8 +49,8 @@ def run(arguments: Sequence[str]) -> int:
         return app(list(arguments), prog_name="circuitopt", standalone_mode=False) or 0
     except CircuitoptError as error:
         return _refuse(error, "--json" in arguments)
-    except (KeyboardInterrupt, typer.Abort):
-        return INTERRUPTED
+    except typer.Abort:
+        raise KeyboardInterrupt from None
     except Exception as error:
         # Typer's usage errors share this method, but no public base class across its versions.
         if not hasattr(error, "format_message"):
@@ -68,13 +64,3 @@ def _refuse(error: CircuitoptError, as_json: bool) -> int:
         details = {"message": error.message, "file": error.file, "line": error.line}
         print(json.dumps({"format": RESULT_FORMAT, "error": details}))
     return BAD_INPUT if isinstance(error, InputError) else NO_SIMULATION
-
-
-def main() -> None:
-    # Circuit matrices are too small to gain from threads, and --jobs needs the cores.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -23,7 +23,7 @@ from circuitopt.studies.specs.inspection import curves_of
 from circuitopt.studies.yields import centring
 from circuitopt.studies.yields.report import Envelope, Evidence, yield_report
 from circuitopt.studies.yields.result import YieldResult
-from circuitopt.studies.yields.sampling import draws
+from circuitopt.studies.yields.sampling import SEQUENCES, draws
 from circuitopt.studies.yields.scoring import Factory
 from circuitopt.studies.yields.tally import Tally
 
@@ -32,8 +32,7 @@ if TYPE_CHECKING:
 
 _SAMPLES_WHEN_CHEAP, _SAMPLES_WHEN_DEAR = 16_384, 1024
 _LARGE_WHEN_CHEAP, _LARGE_WHEN_DEAR = 50_000, 500
-# Circuits that are counted together, so that an interrupt loses no more than these from the estimate.
-_BATCH_WHEN_CHEAP, _BATCH_WHEN_DEAR = 4096, 256
+_LARGEST_DEAR_BATCH = 512
 _MOST_IN_ENVELOPE = 100
 
 
@@ -127,28 +126,29 @@ class _Study:
     def count(self, design: Mapping[str, float]) -> Tally:
         """The same seed gives every design the same circuits, so that their yields compare closely."""
         factory, columns = self.factory, len(self.factory.spread.labels)
-        tally, size = (
-            Tally(len(factory.requirements), columns),
-            _BATCH_WHEN_CHEAP if self._cheap else _BATCH_WHEN_DEAR,
-        )
+        tally = Tally(len(factory.requirements), columns)
         try:
-            for block in draws(self.samples, columns, np.random.SeedSequence([self.seed, 0])):
-                for first in range(0, len(block), size):
-                    tally.add(
-                        block[first : first + size], factory.scores(design, block[first : first + size])
-                    )
-                    self._tell(Progress("sampling", tally.samples, self.samples, f"yield {tally.share:.1%}"))
-                    if tally.unsimulated == tally.samples and factory.first_failure:
-                        cause = factory.first_failure.cause
-                        raise SimulatorError(
-                            f"None of {tally.samples:,} circuits simulated. The first: {cause}"
-                        )
+            for batch in self._batches(columns):
+                tally.add(batch, factory.scores(design, batch))
+                self._tell(Progress("sampling", tally.samples, self.samples, f"yield {tally.share:.1%}"))
+                if tally.unsimulated == tally.samples and factory.first_failure:
+                    cause = factory.first_failure.cause
+                    raise SimulatorError(f"None of {tally.samples:,} circuits simulated. The first: {cause}")
         except Halt:
             if not tally.samples:
                 raise SimulatorError(
                     "The run was interrupted before it had a result. Go on with --resume."
                 ) from None
         return tally
+
+    def _batches(self, columns: int) -> Iterator[np.ndarray]:
+        """An interrupt leaves the estimate without its last batch, so dear batches start small."""
+        done = 0
+        for block in draws(self.samples, columns, np.random.SeedSequence([self.seed, 0])):
+            while len(block):
+                size = len(block) if self._cheap else min(max(done // 2, SEQUENCES), _LARGEST_DEAR_BATCH)
+                yield block[:size]
+                block, done = block[size:], done + size
 
     def centred(self, free: np.ndarray, before: Tally, warnings: list[str]) -> tuple[np.ndarray, Tally]:
         factory, space = self.factory, self.factory.setup.space
