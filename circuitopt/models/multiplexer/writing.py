@@ -14,6 +14,7 @@ from tomlkit.items import InlineTable
 from circuitopt.datafiles.tables import write_table
 from circuitopt.datafiles.toml_edits import edited_toml
 from circuitopt.datafiles.touchstone import write_touchstone
+from circuitopt.dual import value_of
 from circuitopt.models.interface import Probe, Request
 from circuitopt.models.multiplexer import layout
 from circuitopt.models.multiplexer.layout import FIRST_COUPLING, KEYS, UNITS, WIDTH
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from circuitopt.models.multiplexer.model import Multiplexer
 
 _TYPED_UNIT = re.compile(r"[-+\d.eE]*\d\.?(\s*\D+)")
-_SHORT_DIGITS = 7
+_SHORT_DIGITS = (7, 10)
 _REFLECTION = Probe("s", ("1", "1"))
 
 
@@ -96,7 +97,7 @@ def _in_unit_of(like: object, value: float) -> float | str:
     if unit is None:
         return value
     # A value that was rounded for reading stays about as short in another unit. Any other keeps its digits.
-    digits = _SHORT_DIGITS if value == float(f"{value:.{_SHORT_DIGITS}g}") else 15
+    digits = next((each for each in _SHORT_DIGITS if value == float(f"{value:.{each}g}")), 15)
     return f"{value / unit_scale(unit[1]):.{digits}g}{unit[1]}"
 
 
@@ -129,4 +130,4 @@ def _write_reflection(model: Multiplexer, path: Path) -> None:
     simulator = model.prepare([], [Request(model.sweep(), (_REFLECTION,))])
     trace = simulator.run(np.empty((1, 0))).simulated[0].traces[0]
     comments = ["Simulated reflection at a multiplexer's common port, normalised to the guide."]
-    write_touchstone(path, trace.sweep, np.reshape(trace.signals[_REFLECTION], (-1, 1, 1)), comments)
+    write_touchstone(path, trace.sweep, value_of(trace.signals[_REFLECTION]).reshape(-1, 1, 1), comments)

@@ -18,6 +18,7 @@ from circuitopt.problem.corners import NOMINAL, Corner
 from circuitopt.problem.placement import refined
 from circuitopt.problem.rewrite import write_design
 from circuitopt.problem.setup import Setup, written_corners
+from circuitopt.problem.space import Space
 from circuitopt.runs.evaluator import Evaluator
 from circuitopt.studies.design.workbench import Workbench
 from circuitopt.studies.specs.assessment import Assessment
@@ -25,6 +26,7 @@ from circuitopt.studies.specs.inspection import Curve, curves_of, inspect, readi
 from circuitopt.studies.specs.tables import value_text
 
 _FINER = 4
+_MORE_DIGITS = 9
 _NEGLIGIBLE_ERROR = 1e-4
 _SHARE_OF_MARGIN = 0.1
 _REPEATABLE_ERROR = 5e-3
@@ -54,7 +56,7 @@ def close(
     expected = _recalled(setup, bench, values)
     # Short values read better, and are kept unless they cost the design some of its margin.
     slack = max(_NEGLIGIBLE_ERROR, min(_SHARE_OF_MARGIN * abs(expected.worst_error), _REPEATABLE_ERROR / 2))
-    for written in (space.shortened(values), values):
+    for written in _roundings(space, values):
         files = write_design(setup, written, folder) if folder else {}
         corners, named = (
             (written_corners(setup, files), {}) if files else (setup.corners, space.named(written))
@@ -73,6 +75,12 @@ def close(
             f"{expected.worst_error:.4g}: the netlist is noisy, or random from run to run."
         )
     return Closing(written, before, after, curves, files, warnings)
+
+
+def _roundings(space: Space, values: np.ndarray) -> list[np.ndarray]:
+    short = space.shortened(values)
+    longer = np.clip([float(f"{value:.{_MORE_DIGITS}g}") for value in values], space.low, space.high)
+    return [short, np.where(short == values, values, longer), values]
 
 
 def _recalled(setup: Setup, bench: Workbench, values: np.ndarray) -> Assessment:
