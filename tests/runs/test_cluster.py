@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
+import circuitopt as co
 from circuitopt.errors import InputError
 from circuitopt.runs import cluster as cluster_module
 from tests.runs.tasks import Each, column, plain, running, square, work
@@ -68,6 +69,23 @@ def test_a_killed_workers_points_are_retried(client):
     assert [each[0] for each in outcomes] == [x**2 for x in range(400)]
     assert len({each[1] for each in outcomes}) >= 2
     assert (evaluator.spent, evaluator.failed) == (400, 0)
+
+
+def test_a_seeded_yield_is_the_same_here_and_on_a_cluster_that_loses_a_worker(client, write):
+    netlist = write("diode.cir", "diode\nV1 a 0 1\nR1 a b 1k\nD1 b 0 d\n.model d d\n.op\n")
+    specs = [co.Spec(measure="-i(V1)", min="365u", max="375u")]
+    problem = co.Problem(netlist=netlist, specs=specs, tolerances={"R1": "3%", "V1": "1%"})
+    client.wait_for_workers(2)
+    victims = [*client.run(os.getpid).values()][:1]
+
+    def kill_midway(progress):
+        if victims and 100 <= progress.done < progress.total:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    ways = [{"jobs": 1}, {"scheduler": client, "progress": kill_midway}]
+    [same] = {co.estimate_yield(problem, samples=400, seed=3, out=False, **way).yield_ for way in ways}
+    assert 0.2 < same < 0.8
+    assert not victims
 
 
 def test_a_cluster_without_workers_and_a_lost_scheduler_are_clear_errors(monkeypatch):
