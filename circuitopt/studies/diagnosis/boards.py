@@ -17,14 +17,14 @@ from circuitopt.studies.diagnosis.fitting import Case, Fit, Trial
 from circuitopt.studies.diagnosis.mistakes import likely_swaps, worst_readings
 from circuitopt.studies.diagnosis.noise import IGNORED, Stated, evident_noise, stated_sigmas, usable_noise
 from circuitopt.studies.diagnosis.parts import Fault, Kind, Part, Parts
-from circuitopt.studies.diagnosis.probes import Point, Probes
+from circuitopt.studies.diagnosis.probes import Point, Probes, sizes
 from circuitopt.studies.diagnosis.ranking import Ranked, Ranking
 from circuitopt.studies.diagnosis.readings import Board
-from circuitopt.studies.diagnosis.testability import Sight
 
 SURE = 0.95
 _LEADING, _LEAST_RIVAL = 5, 0.01
 _MOST_BENCHES = 16
+_NEXT_TO_NOTHING = 0.01
 _AS_GOOD_AS_BROKEN = math.log(100)
 
 
@@ -70,6 +70,9 @@ class Diagnoser:
         bench = self._benches[points]
         bench.check()
         values, resolutions = np.array([(each.value, each.resolution) for each in board.readings]).T
+        # A bare 0 tells nothing of the meter's digits, and means far less than the healthy board gives.
+        zero = (values == 0) & (resolutions >= 1) & ~bench.logarithmic
+        resolutions[zero] = _NEXT_TO_NOTHING * sizes(bench.units, bench.nominal.values)[zero]
         sigmas = stated_sigmas(self.stated, points, values)
         inferred = np.isnan(sigmas)
         # Rounding adds its own share to a stated noise.
@@ -90,7 +93,7 @@ class Diagnoser:
         return Diagnosed(report(board.name, ranking), noise is not None)
 
     def _searched(self, case: Case) -> Ranking:
-        ranking = Ranking(case, Sight.of(case.bench, case.noise).testable, self.most_faults)
+        ranking = Ranking(case, self.most_faults)
         ranking.search()
         return ranking
 

@@ -1,15 +1,15 @@
 """The search for a board's most probable hypotheses.
 
 Screening proposes and fitting decides: first at the nominal board, then at each fit that takes the lead,
-until no proposal comes near the best. If that leaves the readings unexplained, or rests on a gross fault,
-the best smaller hypotheses are each tried with one more gross fault.
+until no proposal comes near the best. If that leaves the readings unexplained, or rests on a fault too large
+for the linear model, the best smaller hypotheses are each tried with one more gross fault.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from scipy.special import chdtri
 from circuitopt.errors import SimulatorError
 from circuitopt.studies.diagnosis.fitting import FALSE_ALARMS, Case, Fit, Hypothesis, Trial, fit_all
 from circuitopt.studies.diagnosis.screening import Screening, is_gross, lone_faults, screen, sweep
+from circuitopt.studies.diagnosis.testability import Sight
 
 _WINDOW = 5.0
 """Proposals this far below the best, in log probability, keep their linear estimate and get no fit."""
@@ -50,10 +51,9 @@ class Ranked(NamedTuple):
 
 
 class Ranking:
-    """`testable` are the suspects whose drift would show in the readings."""
-
-    def __init__(self, case: Case, testable: np.ndarray, most_faults: int) -> None:
-        self.case, self._testable, self._most = case, testable, most_faults
+    def __init__(self, case: Case, most_faults: int) -> None:
+        self.case, self._most = case, most_faults
+        self._sight = Sight.of(case.bench, case.noise)
         small = case.bench.exact and case.bench.nominal.slopes.size <= _SMALL_JACOBIAN
         self._effort = _LAVISH if small else _THRIFTY
         self._fits: dict[Hypothesis, Fit] = {}
@@ -69,7 +69,7 @@ class Ranking:
     def search(self) -> None:
         """Enough for most boards."""
         case, healthy = self.case, self.case.parts.healthy
-        first = screen(case, self._nominal(), self._testable, self._most)
+        first = screen(case, self._nominal(), self._sight.testable, self._most)
         self._suspects = self._worth_sweeping(first)
         self._swept = sweep(case, [Trial((), healthy)], self._suspects) if self._most else []
         self._tried.add(())
@@ -82,16 +82,23 @@ class Ranking:
         self._follow()
 
     def persist(self) -> None:
-        """Search on among gross faults, if the best so far is one or does not explain the readings."""
-        if not self._is_in_doubt():
-            return
-        self.fit(self._swept[: self._effort.swept])
-        self._follow()
+        """Search on where the linear model may have misled it."""
+        lavish = self._effort is _LAVISH
+        # Across frequencies, even a moderate drift moves the readings along a curve.
+        curved = lavish and any(point.frequency for point in self.case.bench.points)
+        if self._is_in_doubt(1) or (curved and self.best.faults):
+            self.fit(self._swept[: self._effort.swept if self._is_in_doubt(1) else self._effort.batch])
+            self._follow()
         for size in range(1, min(self._most, len(self._suspects))):
-            if not self.explains(self.best) or (len(self.best.faults) > 1 and self._is_in_doubt()):
+            if self._is_in_doubt(2):
                 self._deepen(size)
-        if self._most > 1 and self._effort is _LAVISH and not self.explains(self.best):
+        if (
+            self._most > 1
+            and lavish
+            and (not self.explains(self.best) or (curved and len(self.best.faults) > 1))
+        ):
             self._try_all_pairs()
+        self.fit(list(islice(self._look_alikes(self.best), 2 * self._effort.batch)))
 
     def fit(self, trials: Sequence[Trial]) -> None:
         if not trials:
@@ -156,13 +163,42 @@ class Ranking:
         leading = list(dict.fromkeys(part for chosen in screening.sets for part in chosen))
         return sorted({*leading[:_LEADERS_SWEPT], *parts.defects})
 
-    def _is_in_doubt(self) -> bool:
+    def _is_in_doubt(self, least_faults: int) -> bool:
+        """Whether the best leaves the readings unexplained, or has so many faults and one is gross."""
         best = self.best
-        return any(is_gross(best, fault) for fault in best.faults) or not self.explains(best)
+        gross = any(is_gross(best, fault) for fault in best.faults)
+        return (gross and len(best.faults) >= least_faults) or not self.explains(best)
+
+    def _look_alikes(self, fit: Fit) -> Iterable[Trial]:
+        """The fit with drifts handed to other members of their ambiguity groups.
+
+        Each is started twice: from healthy parts, and with all pairs of twins exchanged, as in the mirror
+        image of a symmetrical circuit.
+        """
+        parts, slopes = self.case.parts, self._sight.slopes
+        mates = {part: group for group in self._sight.groups for part in group}
+
+        def handed(giver: int, taker: int) -> float:
+            return float(np.sign(slopes[:, giver] @ slopes[:, taker]) * fit.state[giver])
+
+        mirrored = fit.state.copy()
+        for first, second in (group for group in self._sight.groups if len(group) == 2):
+            mirrored[first], mirrored[second] = handed(second, first), handed(first, second)
+        drifts = [fault.part for fault in fit.faults if fault.kind == "drift"]
+        broken = [fault for fault in fit.faults if fault.kind != "drift"]
+        for takers in product(*(mates.get(part, [part]) for part in drifts)):
+            faults = tuple(sorted((*broken, *map(parts.drift, takers))))
+            if faults == fit.faults or len({fault.part for fault in faults}) < len(faults):
+                continue
+            for base in (parts.healthy, mirrored):
+                start = np.where(fit.widths == parts.spread, base, fit.state)
+                start[drifts] = 0
+                start[list(takers)] = [handed(*pair) for pair in zip(drifts, takers, strict=True)]
+                yield Trial(faults, start)
 
     def _screening(self, anchor: Fit) -> Screening:
         if anchor.faults not in self._screenings:
-            self._screenings[anchor.faults] = screen(self.case, anchor, self._testable, self._most)
+            self._screenings[anchor.faults] = screen(self.case, anchor, self._sight.testable, self._most)
         return self._screenings[anchor.faults]
 
     def _proposals(self, screening: Screening, count: int) -> list[Trial]:
@@ -217,7 +253,7 @@ class Ranking:
         """Two gross faults can shift a resonance so that neither alone comes any nearer."""
         parents = lone_faults(self.case, self._suspects)
         if len(parents) ** 2 * len(self.case.values) <= _MOST_PAIRED_READINGS:
-            self.fit(sweep(self.case, parents, self._suspects)[: 4 * self._effort.batch])
+            self.fit(sweep(self.case, parents, self._suspects)[: 3 * self._effort.batch])
             self._follow()
 
     def _untried(self, trials: Iterable[Trial]) -> list[Trial]:

@@ -50,9 +50,14 @@ def _board_report(
         hint = f"First {_mistake(board)}. " if _mistake(board) else ""
         verdict = Marked("No hypothesis explains the readings.", "bad")
         return verdict, hint + ("" if board.swapped_probes else _CAUSES), sections[:4]
+    if not board.faults and not coverage.least_drifts:
+        advice = "Run the command without readings to see which probes would."
+        return Marked("These readings show no suspect's drift.", "caution"), advice, sections[:4]
     found = _found(parts, board)
     verdict = Marked(f"{found.text}." if board.faults else "No fault was found.", found.tone)
     summary = f"The probability that this is exactly right is {_percent(board.probability)}."
+    if coverage.untestable and not board.faults:
+        summary += f" That leaves aside drifts in {_names(coverage.untestable)}, which would not show."
     if doubt := _doubt(board):
         summary += f" Otherwise: {doubt}."
     if board.probability < _LIKELY and board.next_readings:

@@ -167,6 +167,20 @@ def test_a_part_follows_a_parameter_that_the_rows_set(write):
     assert [(each.element, each.estimate) for each in board.faults] == [("R1", pytest.approx(2000, rel=0.01))]
 
 
+def test_a_bare_zero_is_a_dead_output_and_a_blind_probe_clears_nothing(write):
+    netlist = write("divider.cir", "divider\nV1 a 0 1\nR1 a b 1k\nR2 b 0 1k\n")
+    (board,) = co.diagnose(netlist, DataFrame({"v(b)": [0]})).boards
+    assert sorted(each.elements for each in board.hypotheses[:2]) == [["R1"], ["R2"]]
+    assert "show no suspect's drift" in repr(co.diagnose(netlist, DataFrame({"v(a)": [1.0]})))
+
+
+def test_mirror_images_in_a_symmetrical_filter_share_their_probability():
+    exact = dict.fromkeys(boards.LOWPASS_PARTS, 1.0) | {"L8": 2.5}
+    rows = boards.lowpass_rows("X", exact, np.random.default_rng(0), ["out"], [3e5, 8e5, 1.3e6, 1.8e6])
+    suspicion = co.diagnose(LOWPASS, DataFrame(rows)).boards[0].suspicion
+    assert (suspicion["L2"], suspicion["L8"]) == pytest.approx((0.5, 0.5), abs=0.15)
+
+
 def test_swapped_probes_are_not_explained():
     readings = mesh_board({}).round(4).rename(columns={"v(3)": "v(6)", "v(6)": "v(3)"})
     (board,) = co.diagnose(MESH, readings).boards
