@@ -14,8 +14,9 @@ from circuitopt import limits
 from circuitopt.errors import InputError
 
 # A `$` starts a comment, except in PSpice's nodes ($N_0001, $G_VDD) and in paths ($PDK/models.lib).
-_COMMENT = re.compile(r";|(?<![^\s,])(?:\$(?![NGDngd]_|\{?\w+\}?[/\\])|//(?![^\s/]+/))|\x1a")
-_COMMENT_MARKS = (";", "$", "//", "\x1a")
+# Magic writes **FLOATING after a capacitor.
+_COMMENT = re.compile(r";|(?<![^\s,])(?:\$(?![NGDngd]_|\{?\w+\}?[/\\])|//(?![^\s/]+/))|\x1a|\s\*\*FLOATING")
+_COMMENT_MARKS = (";", "$", "//", "\x1a", "**FLOATING")
 _CONTINUED = "\\\\"
 _LONE_RETURN = re.compile(r"\r(?!\n)")
 _PIECE = re.compile(r"""(?:[<>!=]=|[^\s,=(){}\[\]'"])++|'[^']*'|"[^"]*"|[\s,]++|.""", re.DOTALL)
@@ -88,7 +89,8 @@ def split_cards(text: str, file: str) -> list[Card]:
 
 def _without_comment(line: str) -> str:
     # Looking for the marks first is several times quicker on the long lines of a library.
-    comment = _COMMENT.search(line) if ";" in line or "$" in line or "//" in line or "\x1a" in line else None
+    is_marked = ";" in line or "$" in line or "//" in line or "\x1a" in line or "**F" in line
+    comment = _COMMENT.search(line) if is_marked else None
     return line if comment is None else line[: comment.start()]
 
 

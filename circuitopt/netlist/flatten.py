@@ -62,18 +62,12 @@ class Flattener:
         """The most lines that the block can flatten to, counted first so that too many cost no memory."""
         if block not in self._sizes:
             calls = [card for card in block.elements if card.text[0] in "xX"]
-            self._sizes[block] = (
-                len(block.elements)
-                + len(block.definitions)
-                + (_INSTANCE_SIZE - 1) * len(calls)
-                + sum([self._called_size(card, visible, callers) for card in calls])
-                + sum(
-                    [
-                        max([self._size(each, [each, *visible], callers) for _, each in choice])
-                        for choice in block.choices
-                    ]
-                )
-            )
+            size = len(block.elements) + len(block.definitions)
+            for card in calls:
+                size += _INSTANCE_SIZE - 1 + self._called_size(card, visible, callers)
+            for choice in block.choices:
+                size += max([self._size(branch, [branch, *visible], callers) for _, branch in choice])
+            self._sizes[block] = size
         return self._sizes[block]
 
     def _called_size(self, card: Card, visible: list[Block], callers: list[Subcircuit]) -> int:
@@ -105,17 +99,18 @@ class Flattener:
                         Element(path + name, name[0].upper(), (node(first), node(second)), value, file, line)
                     )
                     continue
-            if _CONNECTOR.fullmatch(text):
-                self._space.notes.add(
-                    f"{card.name} has no simulation model, and is left out.", card, "connector"
-                )
-                continue
-            with located(file, line, shown(path + card.name)):
-                if text[0] in "xX":
-                    self._add_instance(card, scope, multiplier)
-                else:
-                    element = parse_element(Line(card, scope, self.models))
-                    append(element if multiplier is None else self._multiplied(element, multiplier))
+            self._add_card(card, scope, multiplier)
+
+    def _add_card(self, card: Card, scope: Scope, multiplier: Value | None) -> None:
+        with located(card.file, card.line, shown(scope.path + card.name)):
+            if card.text[0] in "xX":
+                self._add_instance(card, scope, multiplier)
+            elif _CONNECTOR.fullmatch(card.text):
+                message = f"{card.name} has no simulation model, and is left out."
+                self._space.notes.add(message, card, "connector")
+            else:
+                element = parse_element(Line(card, scope, self.models))
+                self.elements.append(element if multiplier is None else self._multiplied(element, multiplier))
 
     def _instance(self, card: Card, caller: Scope) -> tuple[Instance, list[str]] | None:
         (*nodes, name), given = _call_fields(card)
@@ -179,6 +174,9 @@ class Flattener:
             self._space.notes.add(f"{element.name}: {message}", element, message)
         if element.kind not in _MULTIPLIED or sets_voltage(element):
             return element
+        if element.name.rpartition(".")[2][:1] in "bB" and resolved(multiplier, self._space.numbers) != 1:
+            message = "m= on its subcircuit multiplies its current. ngspice alone would not."
+            self._space.notes.add(f"{element.name}: {message}", element, message)
         space, own = self._space, f"{element.name.lower()}.m"
         space.parameters[own] = element.parameters.get("m", 1.0)  # type: ignore[assignment]
         space.numbers[own], space.spellings[own] = (
@@ -189,26 +187,20 @@ class Flattener:
         return element._replace(parameters={**element.parameters, "m": product})
 
     def _refuse_missing(self) -> None:
-        for kind, missing in (("subcircuit", self._missing), ("model", self.models.missing)):
-            for name, (scope, card) in missing.items():
-                defined = [
-                    each
-                    for _, block in scope.homes()
-                    for each in (block.subcircuits if kind == "subcircuit" else block.models)
-                ]
-                others = [
-                    each for each in (*self._missing, *self.models.missing) if each.lower() != name.lower()
-                ]
-                also = f" Also missing: {listed(map(shown, others))}." if others else ""
-                also += " If that is a node, there is one too many." * (card.text[0] in "RCLrcl")
-                hint = missing_files(self._space.deck) or suggestion(name, defined[:2000])
-                remedy = (
-                    hint
-                    or f" Add its .{'subckt' if kind == 'subcircuit' else kind}, or .include its library."
-                )
-                raise card.error(
-                    f"{shown(card.name)}: The {kind} '{shown(name)}' is not defined.{also}{remedy}"
-                )
+        for name, (scope, card) in self._missing.items():
+            defined = [each for _, block in scope.homes() for each in block.subcircuits]
+            raise self._not_defined(name, card, "subcircuit", ".subckt", defined)
+        for name, (scope, card) in self.models.missing.items():
+            defined = [each for _, block in scope.homes() for each in block.models]
+            raise self._not_defined(name, card, "model", ".model", defined)
+
+    def _not_defined(self, name: str, card: Card, kind: str, keyword: str, defined: list[str]) -> InputError:
+        others = [each for each in (*self._missing, *self.models.missing) if each.lower() != name.lower()]
+        also = f" Also missing: {listed(map(shown, others))}." if others else ""
+        also += " If that is a node, there is one too many." * (card.text[0] in "RCLrcl")
+        hint = missing_files(self._space.deck) or suggestion(name, defined[:2000])
+        remedy = hint or f" Add its {keyword}, or .include its library."
+        return card.error(f"{shown(card.name)}: The {kind} '{shown(name)}' is not defined.{also}{remedy}")
 
 
 def _call_fields(card: Card) -> tuple[list[Token], dict[str, Assignment]]:

@@ -26,7 +26,6 @@ ADDED_MARK = "#"
 
 _VALUED_KINDS = frozenset("RCLKVIEFGH")
 _SOURCE_KEYS = {"dc": VALUE, "ac": "acmag"}
-_VALUE_KEYS = {"R": ("r", "resistance"), "C": ("c", "capacitance"), "L": ("l", "inductance")}
 _SUGGESTION_CANDIDATES = 5000
 _ROUNDING = 1e-13
 
@@ -178,7 +177,7 @@ def field_unit(circuit: Circuit, owner: Element | DeviceModel, key: str) -> str:
 def _own_key(element: Element, key: str) -> str:
     if element.kind in "VI":
         return _SOURCE_KEYS.get(key, key)
-    return VALUE if key in _VALUE_KEYS.get(element.kind, ()) else key
+    return VALUE if key in vocabulary.VALUE_KEYS.get(element.kind, ()) else key
 
 
 def _has_value(element: Element) -> bool:

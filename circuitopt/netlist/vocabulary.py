@@ -85,6 +85,7 @@ MODEL_KINDS = {
     "P": _words("cpl"),
 }
 
+VALUE_KEYS = {"R": ("r", "resistance"), "C": ("c", "cap", "capacitance"), "L": ("l", "inductance")}
 VALUE_UNITS = {"R": "Ω", "C": "F", "L": "H", "V": "V", "I": "A", "G": "S", "H": "Ω"}
 PARAMETER_UNITS = {
     key: unit

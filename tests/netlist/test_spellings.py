@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from tests.netlist.decks import DIVIDER, LTSPICE, PSPICE, element, read, refusal, voltage, warned
+from tests.netlist.decks import DIVIDER, LTSPICE, PSPICE, element, read, refusal, save, voltage, warned
 
 KICAD = ".title KiCad schematic"
 
@@ -36,6 +36,26 @@ def test_kicads_connectors_are_left_out_but_its_parts_need_a_model():
     assert voltage(model) == approx(1.5)
     assert warned(model, "J1 has no simulation model")
     assert "U1: KiCad has no simulation model" in refusal(f"{DIVIDER}U1 __U1", KICAD).message
+
+
+def test_magics_remark_on_a_floating_capacitor():
+    assert read(f"{DIVIDER}C0 out 0 0.1fF **FLOATING").value("C0") == 1e-16
+
+
+@pytest.mark.parametrize("settings", ["is=1p + n=2", "is=1p+n=2", "is=1p\n++ n=2"])
+def test_a_plus_left_in_a_model(settings):
+    assert read(f"{DIVIDER}D1 out 0 si\n.model si D({settings})").circuit.models["si"].parameters == {
+        "is": 1e-12,
+        "n": 2,
+    }
+
+
+def test_a_code_models_data_is_copied_with_the_netlist():
+    save("level.txt", "0 2\n1 2\n")
+    line = '.model data filesource(file="level.txt" amploffset=[0] amplscale=[1])'
+    written = read(f"A1 [out] data\nR1 out 0 1\n{line}").write({"R1": 2}, Path("out"))["netlist"]
+    assert line in written.read_text()
+    assert written.with_name("level.txt").read_text() == "0 2\n1 2\n"
 
 
 def test_an_option_that_cannot_be_applied_is_a_warning():
@@ -85,6 +105,8 @@ def test_whose_parameter_an_instances_line_means(title, given, expected):
     assert warned(model, "subcircuit's own") == (expected < 10)
 
 
-@pytest.mark.parametrize("line", ["R3 out 0 2k2", "E1 a 0 POLY(1) out 0 3"])
+@pytest.mark.parametrize(
+    "line", ["R3 out 0 2k2", "E1 a 0 POLY(1) out 0 3", "X1 out s m=2\n.subckt s a\nB1 a 0 I=1m\n.ends"]
+)
 def test_what_ngspice_alone_would_read_differently_is_a_warning(line):
     assert warned(read(DIVIDER + line), "ngspice alone")

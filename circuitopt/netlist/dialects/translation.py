@@ -35,7 +35,7 @@ class Translation:
     def note(self, owner: Element | DeviceModel, message: str) -> None:
         self._notes.add(f"{owner.name}: {message}", owner, message)
 
-    def number(self, value: Value) -> float:
+    def number(self, value: Setting) -> float:
         return float(resolved(value, self.numbers))
 
     def parameter(self, spelled: str, value: Setting) -> Expression:

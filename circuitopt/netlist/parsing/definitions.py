@@ -22,6 +22,8 @@ _MODEL = re.compile(
 _PLAIN_SETTING = re.compile(
     r"""\s*+(\w++)\s*+=\s*+([-+]?[\w.]++(?:[-+]\d++)?|\{[^{}'"]*\}|'[^']*')(?=\s++\w++\s*+=[^=])"""
 )
+# What is left where continued lines were joined by hand.
+_STRAY_PLUS = re.compile(r"\+(?=\s*+[a-zA-Z]\w*+\s*+=[^=])")
 _DEVICE_KINDS = frozenset().union(*vocabulary.MODEL_KINDS.values())
 _KINDS_THAT_RUN_PROGRAMS = ("d_process", "d_cosim")
 
@@ -101,7 +103,7 @@ def _model_card_fields(card: Card, start: int) -> list[Field]:
     while plain := _PLAIN_SETTING.match(card.text, start):
         found.append(Field(plain[1], Token(plain[2], plain.start(2))))
         start = plain.end()
-    return found + _ungrouped_fields(card, start)
+    return found + _ungrouped_fields(card._replace(text=_STRAY_PLUS.sub(" ", card.text)), start)
 
 
 def _ungrouped_fields(card: Card, start: int) -> list[Field]:

@@ -1,4 +1,4 @@
-"""Element cards: passives, semiconductors, switches, lines and code models here, sources next door."""
+"""Element cards: semiconductors, switches, lines and code models here, passives and sources next door."""
 
 from __future__ import annotations
 
@@ -7,20 +7,15 @@ from collections.abc import Callable
 
 from circuitopt.errors import InputError
 from circuitopt.expressions.numbers import parse_spice_number
-from circuitopt.expressions.tree import Reading
-from circuitopt.netlist.cards import Field, Token, shown, ungrouped
-from circuitopt.netlist.circuit import Behaviour, Element
+from circuitopt.netlist.cards import Token, shown, ungrouped
+from circuitopt.netlist.circuit import Element
 from circuitopt.netlist.files import Dialect
 from circuitopt.netlist.parsing.controlled import behavioural_source, controlled_source
 from circuitopt.netlist.parsing.line import Line
+from circuitopt.netlist.parsing.passives import passive
 from circuitopt.netlist.parsing.sources import independent_source
 from circuitopt.netlist.vocabulary import MODEL_KINDS
 
-_VALUE_KEYS = {
-    "R": ("r", "resistance"),
-    "C": ("c", "cap", "capacitance", "q"),
-    "L": ("l", "inductance", "flux"),
-}
 # The fewest and the most nodes. The further ones are substrates and thermal nodes.
 _PIN_COUNTS = {
     "D": (2, 3), "Q": (3, 5), "J": (3, 3), "Z": (3, 3), "M": (3, 7), "S": (4, 4), "W": (3, 3),
@@ -29,14 +24,10 @@ _PIN_COUNTS = {
 _MOST_WINDINGS = 200
 _FLAGS = frozenset({"on", "off", "thermal", "tnodeout", "noiseless"})
 _CONNECTION = re.compile(r"[\[\]()~]|%\w+|[^\s\[\]()~,%]+")
-_BARE_KEYS = ("tc", "tc1", "tc2", "ic", "temp", "dtemp", "scale")
-_RATING = re.compile(r"[\d./]+(?:%|k?v|m?w)|ohms?|ω")
-_WITH_RATING = re.compile(r"([\d.]+[a-zµμ]+\d*)/[\d.]+(?:%|k?V|m?W)", re.IGNORECASE)
 # KiCad writes a symbol that has no simulation model as `U1 __U1`.
 _PLACEHOLDER = re.compile(r"\S+\s+__\S+")
 _SPECIAL_PINS = 8
 _SPECIAL_NOISE = ("en", "enk", "in", "ink", "incm", "incmk")
-_PROBABLY_MEGA = re.compile(r"[\d.]+M(?:(?i:ohms?)|Ω|Ω|\d*)")
 
 
 def parse_element(line: Line) -> Element:
@@ -49,68 +40,6 @@ def parse_element(line: Line) -> Element:
             "If it is a comment, start it with '*'."
         )
     return parser(line)
-
-
-def _passive(line: Line) -> Element:
-    words, settings = line.split(formulas=(line.kind.lower(), "q", "flux"))
-    nodes, words = line.nodes(words, 2, "a value")
-    words, settings = _without_extras(line, words, settings)
-    flags = tuple(word.text.lower() for word in words if word.text.lower() == "noiseless")
-    words = [word for word in words if word.text.lower() not in flags]
-    keyed = [each for each in settings if each.key in _VALUE_KEYS[line.kind]]
-    line.take([each for each in settings if each not in keyed])
-    model = _passive_model(line, words, has_value=bool(keyed))
-    given = [word for word in words if word is not model] + [each.token for each in keyed]
-    if len(given) > 1 or not (given or model):
-        raise line.misshapen("2 nodes and a value")
-    element = line.element(nodes)._replace(
-        model=model and line.models.use(model.text, line.scope, line.card), words=flags
-    )
-    return _with_value(line, element, given[0], keyed[0].key if keyed else "") if given else element
-
-
-def _without_extras(line: Line, words: list[Token], settings: list[Field]) -> tuple[list[Token], list[Field]]:
-    """After the value may come ratings, as in `100n 50V`, and settings without their `=`."""
-    kept, rest = words[:1], iter(words[1:])
-    for word in rest:
-        text = word.text.lower()
-        if text in _BARE_KEYS and word is not words[-1] and not line.models.has(text, line.scope):
-            settings = [*settings, Field("tc1" if text == "tc" else text, next(rest))]
-        elif _RATING.fullmatch(text) and parse_spice_number(kept[-1].text) is not None:
-            line.note(f"'{word.text}' describes the part, and is not simulated.", "part notes")
-        else:
-            kept.append(word)
-    return kept, settings
-
-
-def _passive_model(line: Line, words: list[Token], has_value: bool) -> Token | None:
-    if len(words) == 1 and not has_value and line.scope.knows(words[0].text.lower()):
-        return None
-    defined = [word for word in words if line.models.has(word.text, line.scope)]
-    if defined or len(words) + has_value != 2:
-        return defined[0] if defined else None
-    unknown = [word for word in words if word.text[0].isalpha() and not line.scope.knows(word.text.lower())]
-    # One letter is a stray unit or a third node, rather than the name of a model.
-    return unknown[0] if len(unknown) == 1 and len(unknown[0].text) > 1 else None
-
-
-def _with_value(line: Line, element: Element, token: Token, key: str) -> Element:
-    if rated := _WITH_RATING.fullmatch(token.text):
-        line.note(
-            f"'{token.text}' is read as {rated[1]}, with a rating that is not simulated.", "rated value"
-        )
-        token = Token(rated[1], token.start)
-    # LTspice calls a capacitor's own voltage x, and an inductor's own current.
-    state = {"q": Reading("v", element.nodes), "flux": Reading("i", (element.name.lower(),))}.get(key)
-    if state or parse_spice_number(token.text) is None:
-        formula = line.scope.formula(token.text, line.card, {"x": state} if state else {})
-        if state or line.scope.is_behavioural(formula):
-            return element._replace(behaviour=Behaviour(key if state else line.kind.lower(), formula))
-    origin = line.scope.space.origins.get(line.scope.prefix + token.text.strip("{}' ").lower())
-    written = origin.token.text if origin and origin.token else token.text
-    if line.kind == "R" and _PROBABLY_MEGA.fullmatch(written):
-        line.note(f"SPICE reads {written} as milliohms. For megohms write 'meg'.", f"mega {line.name}")
-    return element._replace(value=line.value(token, "value"))
 
 
 def _coupling(line: Line) -> Element:
@@ -130,7 +59,8 @@ def _transmission_line(line: Line) -> Element:
     words, settings = line.split()
     nodes, rest = line.nodes(words, 4, "z0= with td= or f=")
     line.take(settings)
-    if rest or "z0" not in line.parameters or line.parameters.keys().isdisjoint(("td", "f")):
+    is_lossless = "z0" in line.parameters and not line.parameters.keys().isdisjoint(("td", "f"))
+    if rest or not (is_lossless or "len" in line.parameters):
         raise line.misshapen("4 nodes and z0= with td= or f=")
     return line.element(nodes)
 
@@ -226,7 +156,7 @@ def _special_function(line: Line) -> Element:
 
 
 _PARSERS: dict[str, Callable[[Line], Element]] = {
-    **dict.fromkeys("RCL", _passive),
+    **dict.fromkeys("RCL", passive),
     **dict.fromkeys("VI", independent_source),
     **dict.fromkeys("EFGH", controlled_source),
     **dict.fromkeys(_PIN_COUNTS, _device),

@@ -9,6 +9,7 @@ from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.netlist.cards import Card, Token, inside, shown
 from circuitopt.netlist.circuit import DeviceModel, Setting, Value
 from circuitopt.netlist.deck import Block
+from circuitopt.netlist.files import data_file
 from circuitopt.netlist.parsing.definitions import ModelCard, parse_model
 from circuitopt.netlist.scope import Scope
 from circuitopt.netlist.vocabulary import MODEL_PARAMETERS
@@ -55,7 +56,10 @@ class ModelTable:
             numbers = _numbers(model)
             self._parsed[card] = model, numbers, [key for key in model.places if key not in numbers]
         model, numbers, others = self._parsed[card]
-        notes = scope.space.notes
+        notes, files = scope.space.notes, scope.space.deck.files
+        if model.is_code_model and (data := data_file(card)) and (path := files.locate(data, card)[0]):
+            # It is one of the netlist's files, to be copied along with it.
+            files.read(path)
         for stray in model.strays:
             notes.add(f"Model {model.name}: '{shown(stray)}' has no name before it, and is ignored.", card)
         with located(card.file, card.line, f"model {model.name}"):

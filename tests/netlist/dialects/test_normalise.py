@@ -206,6 +206,21 @@ def test_an_initial_current_moves_to_its_inductor():
     assert voltages[-1] == approx(2 * np.exp(-times[-1] / 1e-3), rel=1e-3)
 
 
+@pytest.mark.parametrize(("nodes", "start"), [("out 0", 3), ("0 out", -3)])
+def test_a_grounded_capacitors_initial_voltage_needs_no_uic(nodes, start):
+    model = read(f"V1 in 0 1\nR1 in out 1k\nC1 {nodes} 1u IC=0", PSPICE).with_values({"C1.ic": 3})
+    times, voltages = sweep(model, "out", "tran 5u 2m")
+    assert voltages == approx(1 + (start - 1) * np.exp(-times / 1e-3), abs=1e-3)
+
+
+def test_pspices_lossy_line():
+    model = read("V1 in 0 AC 1\nT1 in 0 out 0 LEN=2 R=10 L=1m G=0 C=1u\nR1 out 0 50", PSPICE)
+    series, shunt = 10 + S * 1e-3, S * 1e-6
+    angle, impedance = 3 * np.sqrt(series * shunt), np.sqrt(series / shunt)
+    expected = 1 / (np.cosh(angle) + impedance / 50 * np.sinh(angle))
+    assert voltage(model.with_values({"T1.len": 3}), line=AT_1K) == approx(expected, rel=1e-6)
+
+
 def test_random_functions_are_held_at_nominal_with_a_warning():
     model = read("V1 in 0 1\nR1 in 0 {mc(1k, 0.05)}", LTSPICE)
     assert model.value("R1") == 1e3
