@@ -109,8 +109,8 @@ FUNCTIONS: dict[str, Function] = {
     "==": _test(np.equal), "!=": _test(np.not_equal), "&&": _test(np.logical_and), "||": _test(np.logical_or),
     "atan2": _binary(np.arctan2), "hypot": _binary(np.hypot),
     "?:": Function(_choose, 3, 3), "if": Function(_choose, 3, 3), "ternary_fcn": Function(_choose, 3, 3),
-    "min": Function(lambda *each: reduce(np.minimum, each), 2, _ANY),
-    "max": Function(lambda *each: reduce(np.maximum, each), 2, _ANY),
+    "min": Function(lambda *each: reduce(np.minimum, each), 1, _ANY),
+    "max": Function(lambda *each: reduce(np.maximum, each), 1, _ANY),
     "limit": Function(_limit, 2, 3), "table": Function(_table, 3, _ANY), "tbl": Function(_table, 3, _ANY),
 }  # fmt: skip
 
@@ -130,7 +130,7 @@ def function_for(call: Call) -> Function:
 
 def _counted(function: Function) -> str:
     if function.most == _ANY:
-        return f"at least {function.fewest} arguments"
+        return f"at least {function.fewest} argument" + "s" * (function.fewest > 1)
     if function.most > function.fewest:
         return f"{function.fewest} to {function.most} arguments"
     return "1 argument" if function.most == 1 else f"{function.most} arguments"

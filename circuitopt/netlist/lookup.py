@@ -12,6 +12,7 @@ from circuitopt.netlist.circuit import GROUND, Circuit, Element, resolved
 from circuitopt.netlist.names import locate
 
 _DEFAULT_IMPEDANCE = 50.0
+_EVENT_MODELS = ("d_", "real_", "adc_bridge", "dac_bridge")
 _SUGGESTION_CANDIDATES = 5000
 
 
@@ -24,12 +25,22 @@ def node_named(circuit: Circuit, name: str) -> str:
 
 
 def digital_nodes(circuit: Circuit) -> set[str]:
-    """Those that carry XSPICE's events, and no voltage: pins of logic with no analogue part on them."""
-    logic = {name for name, model in circuit.models.items() if model.kind.startswith("d_")}
-    if not logic:
+    """Those that carry XSPICE's events, and no voltage. ngspice bridges one with an analogue part on it."""
+    if not any(model.kind.startswith(_EVENT_MODELS) for model in circuit.models.values()):
         return set()
-    pins = {node for each in circuit.elements if each.model in logic for node in each.nodes}
+    pins = {node for each in circuit.elements if each.kind == "A" for node in _event_pins(circuit, each)}
     return pins.difference([GROUND], *(each.nodes for each in circuit.elements if each.kind != "A"))
+
+
+def _event_pins(circuit: Circuit, device: Element) -> Iterable[str]:
+    """A bridge has events only at its first or its last port, which may be a list in brackets."""
+    kind, words = circuit.models[device.model or ""].kind, list(device.words)
+    if kind in ("adc_bridge", "d_osc", "d_pwm"):
+        words.reverse()
+    elif kind not in ("dac_bridge", "real_to_v"):
+        return device.nodes if kind.startswith(_EVENT_MODELS) else ()
+    brackets = [place for place, word in enumerate(words) if word in ("[", "]")]
+    return set(words[: brackets[1] if brackets[:1] == [0] else 1]).intersection(device.nodes)
 
 
 def element_named(circuit: Circuit, name: str) -> Element:

@@ -23,6 +23,9 @@ from circuitopt.netlist.lookup import impedance_of, ports_of
 from circuitopt.netlist.options import SIMULATED_OPTIONS
 from circuitopt.netlist.variation import Variation
 
+# The bridges that ngspice puts between analogue and digital pins take their levels from this parameter.
+_BRIDGE_SUPPLY = "vcc"
+
 
 class Deck:
     """`currents` are the pins whose current is wanted and `saved` the vectors to keep.
@@ -44,6 +47,7 @@ class Deck:
         self._sensed = _sensed(circuit, currents)
         self._ports = {port.name: float(rank) for rank, port in enumerate(ports_of(circuit).values(), 1)}
         self._bins = Bins(circuit, symbols.bins)
+        self._has_code_models = any(element.kind == "A" for element in circuit.elements)
         self._saves = [f".save {vector}" for vector in saved]
         varied = set(variation.elements)
         self._elements = [
@@ -94,6 +98,8 @@ class Deck:
     def _directives(self, numbers: Mapping[str, Any]) -> Iterator[str]:
         circuit = self._circuit
         yield f".options noinit keepopinfo temp={number(numbers[TEMPERATURE])}"
+        if _BRIDGE_SUPPLY in numbers and self._has_code_models:
+            yield f".param {_BRIDGE_SUPPLY}={number(numbers[_BRIDGE_SUPPLY])}"
         # Of any other option ngspice would make a variable, and some of those name files.
         for name in filter(SIMULATED_OPTIONS.__contains__, circuit.options):
             setting = circuit.options[name]

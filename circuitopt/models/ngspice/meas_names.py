@@ -10,9 +10,8 @@ from circuitopt.expressions.tree import Expression, Name, Reading
 from circuitopt.models.ngspice.meas_syntax import PIN_CURRENTS
 from circuitopt.netlist.circuit import Circuit
 from circuitopt.netlist.lookup import element_named
+from circuitopt.netlist.vocabulary import PIN_LETTERS
 
-# The letters of LTspice's and PSpice's Ic(Q1) and Id(M1), in the order of the element's nodes.
-_PIN_LETTERS = {"Q": "cbes", "M": "dgsb", "J": "dgs", "Z": "dgs"}
 _BRANCH = "#branch"
 
 
@@ -44,7 +43,7 @@ def _pin_current(reading: Reading, circuit: Circuit) -> Reading:
     if reading.kind == "ix":
         raise InputError(f"{written} cannot be measured. Put a 0 V source in that wire, and name it.")
     element = element_named(circuit, flat_name(reading.names[0], circuit.positions))
-    pin = _PIN_LETTERS.get(element.kind, "")[: len(element.nodes)].find(reading.kind[1])
+    pin = PIN_LETTERS.get(element.kind, "")[: len(element.nodes)].find(reading.kind[1])
     if pin < 0:
         raise InputError(f"{written} names a pin that {element.name} does not have.")
     return Reading("i", (element.name.lower(), str(pin)))

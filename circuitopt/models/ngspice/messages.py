@@ -11,11 +11,15 @@ Vectors = Mapping[str, np.ndarray]
 
 
 class Job(NamedTuple):
-    """A deck, the analysis commands to run on it, and the data files that its code models read."""
+    """A deck, the analysis commands to run on it, and the data files that its code models read.
+
+    A job that `taints` its worker is that worker's last, and is not cleared away.
+    """
 
     deck: str
     commands: Sequence[str]
     files: Mapping[str, bytes] = {}
+    taints: bool = False
 
 
 class Outcome(NamedTuple):

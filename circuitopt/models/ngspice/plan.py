@@ -51,6 +51,8 @@ class Plan:
         self._circuit, self._names = circuit, list(names)
         self.symbols = Symbols(circuit)
         self._variation = Variation(circuit, names)
+        # ngspice may crash when it frees a circuit with coupled lines, or loads another.
+        self._taints = any(element.kind == "P" for element in circuit.elements)
         self._operating_point = self._shared_operating_point(requests)
         self.parts = [self._part(request) for request in requests]
         self._commands: dict[Variant, dict[str, None]] = defaultdict(dict)
@@ -64,7 +66,7 @@ class Plan:
         for variant, its_commands in self._commands.items():
             deck = self._decks[_shape(variant)]
             text = deck.text([*values, *(value for _, value in variant.held)])
-            yield variant, Job(text, list(its_commands), dict(deck.files))
+            yield variant, Job(text, list(its_commands), dict(deck.files), self._taints)
 
     def current(self, pin: Pin) -> str:
         """The name of the vector that holds the current into a pin."""

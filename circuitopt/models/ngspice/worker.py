@@ -65,6 +65,7 @@ class Ngspice(NgSpiceShared):
             self._command("destroy all")
             if outcome.aborted:
                 break
+        self._spent |= job.taints
         self._command("remcirc")
         # The one option that ngspice keeps in a variable, and would apply to every later deck.
         self._command("unset cshunt_value")

@@ -192,3 +192,11 @@ def test_the_install_command_suits_the_system(release, command, monkeypatch):
     monkeypatch.setattr(sys, "platform", "linux")
     monkeypatch.setattr(library.platform, "freedesktop_os_release", lambda: release)
     assert command in library.install_command()
+
+
+def test_a_worker_is_not_used_again_after_coupled_lines():
+    lines = "P1 a b 0 c d 0 pair\n.model pair cpl length=0.1 R=1 0 1 L=250n 10n 250n G=0 0 0 C=100p -5p 100p"
+    ends = "V1 a 0 pulse(0 1 0 1n)\nRb b 0 50\nRc c 0 50\nRd d 0 50"
+    simulator, worker = simulator_of(f"{lines}\n{ends}", "tran 0.1n 5n", "v(c)"), next_worker()
+    assert only_trace(simulator.run(np.empty((1, 0)))).signals[probe("v(c)")][0, -1] == pytest.approx(1, 0.02)
+    assert not worker.usable

@@ -11,6 +11,7 @@ from circuitopt.models.interface import Request
 from circuitopt.models.ngspice import commands
 from circuitopt.models.ngspice.simulator import NgspiceSimulator
 from circuitopt.netlist.analysis import Analysis, parse_analysis
+from circuitopt.netlist.lookup import digital_nodes
 from circuitopt.netlist.options import SIMULATED_OPTIONS
 from tests.models.ngspice.running import cause_of, model_of, only_trace, plain, probe, simulated, simulator_of
 
@@ -304,3 +305,15 @@ def test_no_option_outlives_its_deck():
     for option in SIMULATED_OPTIONS:
         simulator_of(f"{text}.options {option}=2", "op", "v(b)").run(np.empty((1, 0)))
     assert np.array_equal(simulated(text, "ac dec 1 1 1meg", "v(b)")[1], before)
+
+
+def test_only_the_event_side_of_a_bridge_is_digital():
+    bridges = "A1 [a b] [c d] adc\nA2 [c] [e] dac\nA3 c null f real\nA4 f g volts"
+    models = ".model adc adc_bridge\n.model dac dac_bridge\n.model real d_to_real\n.model volts real_to_v"
+    circuit = model_of(f"V1 a 0 1\nA0 a b gain\n.model gain gain\n{bridges}\n{models}").circuit
+    assert digital_nodes(circuit) == {"c", "d", "f"}
+
+
+def test_automatic_bridges_take_their_supply_from_the_netlist():
+    text = ".param vcc=5\nV1 a 0 0\nA1 a q inv\nR1 q 0 1k\n.model inv d_inverter"
+    assert simulated(text, "tran 1n 20n", "v(q)")[1][-1] == pytest.approx(5)
