@@ -33,7 +33,10 @@ CASES: dict[str, Variant | Path] = {
     "6 at 4 GHz in WR-229": Variant(6, lowest=3720, width=2.29),
     "6 at 20 GHz in WR-42": Variant(6, lowest=19700, pitch=80, width=0.42),
     "4 of order 4": Variant(4, couplings=FOURTH_ORDER, return_loss=18, isolation=20),
-    "6 of order 5, no values": Variant(6, order=5, spacings=False, return_loss=18, isolation=18),
+    "4 of order 5 at 4 GHz, no values": Variant(
+        4, lowest=3720, width=2.29, order=5, spacings=False, return_loss=18, isolation=18
+    ),
+    "6 of order 5 at 12 GHz, no values": Variant(6, order=5, spacings=False, return_loss=18, isolation=18),
 }
 
 

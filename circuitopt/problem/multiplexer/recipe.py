@@ -83,11 +83,14 @@ class _Minimax:
     def run(self, search: Search) -> Outcome:
         best = last = NormSolver().run(search)
         notes = list(best.notes)
-        for how, point in self._starts(search):
+        # Goals and discrete values borrow this method for searches that must stay where they are.
+        is_for_specs = search.acceptable == 0 and search.start.size == self.setup.space.movable.sum()
+        for how, point in self._starts(search) if is_for_specs else ():
             if best.value <= search.acceptable or last.stop not in (Stop.CONVERGED, Stop.STALLED):
                 break
             last = NormSolver().run(replace(search, start=self._prepared(search, point)))
-            notes.append(f"Short of the specs at {best.value:.3g}, started again {how}: {last.value:.3g}.")
+            end = "" if last.errors is None else f", and reached {last.value:.3g}"
+            notes.append(f"With a worst error of {best.value:.3g}, started again {how}{end}.")
             is_same = abs(last.value - best.value) <= _SAME_END * abs(best.value)
             best = min(best, last, key=lambda each: each.value)
             if is_same and best.value > self.threshold:

@@ -73,6 +73,17 @@ def test_corners_hold_in_a_design_built_in_code_and_written(tmp_path):
     assert [each["junction_susceptance"] for each in written] == [-0.03, -0.03]
 
 
+def test_goals_and_discrete_values_follow_the_recipe():
+    problem = problem_of(SMALL)
+    variables = {**problem.variables, "ch*.spacing": {"min": "8mm", "max": "38mm", "step": "0.1mm"}}
+    specs = [*problem.specs, {"measure": "isolation", "goal": "maximize", "name": "more"}]
+    result = co.design(replace(problem, variables=variables, specs=specs), budget=600)
+    assert result.met
+    assert result.variables["ch1.spacing"] * 1e4 == pytest.approx(
+        round(result.variables["ch1.spacing"] * 1e4)
+    )
+
+
 def test_a_direct_search_improves_it_too():
     problem = problem_of(SMALL)
     assert co.design(problem, method="mads", budget=150).worst_error < co.simulate(problem).worst_error
