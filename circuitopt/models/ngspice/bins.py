@@ -6,7 +6,6 @@ ngspice still makes the choice: it gets every bin that a transistor could fall i
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -41,9 +40,9 @@ class Bins:
                 element.parameters, scale, self._edges[family]
             )
         return [
-            name
+            self._families[family][place]
             for family, fits in fitting.items()
-            for name in list(compress(self._families[family], fits)) or self._families[family][:1]
+            for place in np.flatnonzero(fits).tolist() or [0]
         ]
 
 

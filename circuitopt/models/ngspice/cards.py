@@ -21,6 +21,8 @@ _PORT_SYNTAX = re.compile(r"[\[\]()~]|%[a-z]+|null")
 _TEXT = re.compile(r'"[\w.+\- ]*"', re.ASCII)
 _FILE_KEYS = frozenset({"file", "input_file", "state_file"})
 _PROGRAM_MODELS = frozenset({"d_process", "d_cosim"})
+# After a bare value, ngspice 39 would not see that these use their model, and would drop it.
+_VALUE_KEYS = {"C": "capacitance", "L": "inductance"}
 _SOURCE_KEYS = ("acmag", "acphase")
 _AFTER_WAVEFORM = ("r", "td")
 
@@ -81,7 +83,8 @@ class Cards:
     def _fields(self, element: Element, numbers: Mapping[str, Any]) -> Iterator[str]:
         control: Callable[[str], str] = self._symbols.elements.__getitem__
         yield from map(control if element.kind == "K" else self.sensor, element.controls)
-        if element.value is not None:
+        named_value = element.model and _VALUE_KEYS.get(element.kind)
+        if element.value is not None and not named_value:
             yield number(element.value)
         if element.behaviour:
             quantity, expression = element.behaviour
@@ -89,6 +92,8 @@ class Cards:
             yield f"{quantity}={text}" if element.kind == "B" else f"{quantity}='{text}'"
         if element.model:
             yield self._symbols.models[element.model]
+        if element.value is not None and named_value:
+            yield f"{named_value}={number(element.value)}"
         yield from map(word, element.words)
         for key, setting in element.parameters.items():
             yield f"{word(key)}={','.join(map(_entry, setting if isinstance(setting, tuple) else [setting]))}"

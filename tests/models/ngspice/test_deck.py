@@ -163,3 +163,10 @@ def test_text_that_is_not_a_keyword_and_models_that_run_programs_are_refused(mod
     circuit = Circuit([Element("D1", "D", ("a", "0"), model="d")], models={"d": model})
     with pytest.raises(InputError, match="Model d"):
         NgspiceSimulator(circuit, [], [Request(Analysis("op"), ())])
+
+
+@pytest.mark.parametrize(("kind", "power"), [("C", 1), ("L", -1)])
+def test_a_passive_with_a_value_and_a_model_has_both(kind, power):
+    text = f"V1 a 0 ac 1\nR1 a b 1\n{kind}1 b 0 2m warm\n.model warm {kind} tc1=0.01\n.temp 77"
+    _, voltage, current = simulated(text, "ac lin 1 1k 1k", "v(b)", f"i({kind}1)")
+    assert current / voltage == pytest.approx((2j * np.pi * 1e3 * 3e-3) ** power)
