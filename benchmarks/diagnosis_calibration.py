@@ -1,6 +1,7 @@
 """How often a diagnosis is exactly right, by the probability it claims: [boards per case] [seed].
 
-Each circuit gets as many simulated boards with no fault as with one and with two.
+Each circuit gets as many simulated boards with no fault as with one and with two; the slower low-pass gets a
+third of the number.
 """
 
 from __future__ import annotations
@@ -23,7 +24,8 @@ Batch = tuple[Path, DataFrame, list[list[str]], float | None]
 
 def mesh(count: int, seed: int) -> Iterator[Batch]:
     for faults in range(3):
-        yield boards.MESH, *boards.mesh_batch(count, faults, [1], seed), boards.NOISE
+        readings, truths = boards.mesh_batch(count, faults, [1], seed)
+        yield boards.MESH, readings, truths, boards.NOISE
 
 
 def mesh_with_other_faults(count: int, seed: int) -> Iterator[Batch]:
@@ -60,7 +62,7 @@ def row(batches: Iterator[Batch]) -> list[str]:
     return [f"{claimed[b].mean():.0%}: {right[b].mean():.0%} of {b.sum()}" if b.any() else "—" for b in bands]
 
 
-def main(count: int = 300, seed: int = 0) -> None:
+def main(count: int = 200, seed: int = 0) -> None:
     cases = {
         "mesh, one driven node": mesh,
         "mesh, other faults and noise": mesh_with_other_faults,

@@ -16,6 +16,7 @@ from circuitopt.units import engineering
 _LIKELY, _WORTH_NAMING = 0.8, 0.01
 _MOST_HYPOTHESES, _MOST_NAMES, _MOST_GROUPS = 6, 12, 8
 _BOARDS_IN_DETAIL = 4
+_FAINT_DRIFT = 9.0
 _CAUSES = (
     "Check the netlist and the probes, allow more faults with --max-faults, or state --noise and --tolerance."
 )
@@ -107,6 +108,7 @@ def _batch_report(
 
 def _coverage_report(title: str, parts: Parts, coverage: Coverage) -> Report:
     hidden = {*coverage.untestable, *(name for group in coverage.ambiguity_groups for name in group)}
+    hidden.update(name for name, drift in coverage.least_drifts.items() if drift >= _FAINT_DRIFT)
     rows = [_coverage_row(part.name, coverage) for part in parts.members[: parts.suspects]]
     rows.sort(key=lambda row: row[0] not in hidden)
     caption = (
@@ -144,9 +146,11 @@ def _coverage_row(name: str, coverage: Coverage) -> list[str | Marked]:
     others = [
         other for group in coverage.ambiguity_groups if name in group for other in group if other != name
     ]
-    told = Marked(f"looks like {_names(others)}", "caution") if others else Marked("can be named", "good")
     drift = coverage.least_drifts[name]
-    return [name, told, f"{drift:.0%}" if drift < 9 else "over ×10"]
+    if drift >= _FAINT_DRIFT:
+        return [name, Marked("hides behind the tolerances", "bad"), "over ×10"]
+    told = Marked(f"looks like {_names(others)}", "caution") if others else Marked("can be named", "good")
+    return [name, told, f"{drift:.0%}"]
 
 
 def _faults_table(parts: Parts, board: BoardDiagnosis) -> Table:

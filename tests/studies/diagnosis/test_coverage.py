@@ -27,6 +27,14 @@ def test_the_probe_to_add_splits_the_group(write):
     assert co.diagnose(netlist, probe=["v(a)", "v(b)"], out=False).ambiguity_groups == []
 
 
+def test_a_part_that_hides_behind_the_tolerances_is_not_counted_as_found(write):
+    netlist = write(
+        "shunt.cir", "shunt\nI1 0 a 1m\nR1 a 0 1k\nR2 a b 100k\nR3 b 0 100k\nR4 b c 1k\nR5 c 0 1meg\n"
+    )
+    text = repr(co.diagnose(netlist, probe=["v(a)", "v(b)"], out=False))
+    assert "R4    hides behind the tolerances" in text
+
+
 def test_a_circuit_that_nothing_drives(write):
     with pytest.raises(co.InputError, match="No source drives"):
         co.diagnose(write("dead.cir", LADDER.replace("1m", "0")), probe="v(a)")
