@@ -1,11 +1,12 @@
-"""What other simulators allow on the line of a passive, a coupling, a diode or a transmission line."""
+"""What other simulators allow on the line of a passive, a coupling, a diode, a G source or a transmission line."""
 
 from __future__ import annotations
 
 from itertools import combinations, pairwise
 
 from circuitopt.errors import InputError
-from circuitopt.netlist.circuit import GROUND, DeviceModel, Element
+from circuitopt.expressions.tree import Expression, Reading
+from circuitopt.netlist.circuit import GROUND, Behaviour, DeviceModel, Element
 from circuitopt.netlist.dialects.formulas import filled
 from circuitopt.netlist.dialects.translation import Translation, added, inner_node, without
 from circuitopt.netlist.files import Dialect
@@ -53,12 +54,34 @@ def pairs(coupling: Element, translation: Translation) -> list[Element]:
     if len(coupling.controls) == 2 or coupling.value is None:
         return [coupling]
     translation.note(coupling, "every pair of its inductors is given the same coupling, as in LTspice.")
-    is_taken = coupling.name.lower() in translation.parameters
-    value = translation.parameter(coupling.name + ".value" * is_taken, coupling.value)
+    value = _settable_value(coupling, translation)
     return [
         coupling._replace(name=f"{coupling.name}{ADDED_MARK}{number}", controls=pair, value=value)
         for number, pair in enumerate(combinations(coupling.controls, 2), 1)
     ]
+
+
+def square_law(source: Element, translation: Translation) -> Element:
+    """LTspice's G with `Vto=` and `dir=` conducts on one side of a threshold, as the square of the excess."""
+    if source.parameters.get("dir") not in (1.0, -1.0) or "vto" not in source.parameters:
+        raise InputError("A square-law source needs both Vto= and a dir= of 1 or -1.")
+    translation.note(source, "LTspice's square-law source is simulated as a B source.")
+    threshold = translation.parameter(f"{source.name}.vto", source.parameters["vto"])
+    side, control = translation.number(source.parameters["dir"]), Reading("v", source.nodes[2:])
+    current = filled("a*b*max(a*(c-d), 0)**2", side, _settable_value(source, translation), control, threshold)
+    return source._replace(
+        kind="B",
+        nodes=source.nodes[:2],
+        value=None,
+        parameters=without(source.parameters, "vto", "dir"),
+        behaviour=Behaviour("i", current),
+    )
+
+
+def _settable_value(element: Element, translation: Translation) -> Expression:
+    assert element.value is not None
+    is_taken = element.name.lower() in translation.parameters
+    return translation.parameter(element.name + ".value" * is_taken, element.value)
 
 
 def lossy_line(line: Element, translation: Translation) -> Element:

@@ -74,6 +74,8 @@ def _plain(element: Element, model: DeviceModel | None, translation: Translation
         ]
     if element.kind == "T" and "len" in element.parameters:
         return [devices.lossy_line(element, translation)]
+    if element.kind == "G" and not element.parameters.keys().isdisjoint(("vto", "dir")):
+        element = devices.square_law(element, translation)
     parts = Parts(element)
     if element.kind == "A" and element.model is None:
         special_functions.realised(element, parts, translation)

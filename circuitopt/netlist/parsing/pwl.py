@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from circuitopt.errors import InputError
+from circuitopt.errors import InputError, located
 from circuitopt.expressions.numbers import parse_spice_number
 from circuitopt.netlist.cards import Token, physical_lines, shown
 from circuitopt.netlist.circuit import Value
@@ -15,6 +15,7 @@ from circuitopt.netlist.parsing.line import Line
 
 SCALES = ("time_scale_factor", "value_scale_factor")
 _MOST_REPEATED_POINTS = 200_000
+_FILE_COMMENT = re.compile(r"^\s*(?:[*;]|#(?![A-Z/0]+\b)).*|\s;\s*[a-zA-Z].*")
 _Corner = tuple[Value, Value]
 
 
@@ -110,15 +111,31 @@ def _from_file(line: Line, start: Value) -> list[_Corner]:
     if path is None:
         name = shown(named.written_path) if named else ""
         raise InputError(f"Its file '{name}' was not found. Copy it beside the netlist.")
-    numbers: list[float] = []
+    corners: list[tuple[float, float]] = []
     for row, text in enumerate(physical_lines(files.read(path).content.text), 1):
-        for word in re.findall(r"[^\s,()]+", re.split(r"[*;#]", text)[0]):
-            if (number := parse_spice_number(word)) is None:
-                raise InputError(f"'{shown(word)}' is not a time or a value, as a PWL file needs.", path, row)
-            is_step = word[0] == "+" and len(numbers) % 2 == 0 and line.dialect is not Dialect.NGSPICE
-            numbers.append(number + numbers[-2] if is_step and numbers else number)
-    if len(numbers) % 2:
-        raise InputError("A PWL file holds pairs of a time and a value, but one of them is missing.", path)
-    return [
-        (computed("a+b", start, time), level) for time, level in zip(numbers[::2], numbers[1::2], strict=True)
-    ]
+        with located(path, row):
+            for time, level in _pairs(text):
+                before = corners[-1][0] if corners else 0.0
+                is_step = time[0] == "+" and line.dialect is not Dialect.NGSPICE
+                corners.append((_number(time) + before * is_step, _number(level)))
+                if len(corners) > 1 and corners[-1][0] < before:
+                    raise InputError(f"The time {time} is before the one above it. Times must ascend.")
+    if not corners:
+        raise InputError("The PWL file holds no times and values.", path)
+    return [(computed("a+b", start, time), level) for time, level in corners]
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    text = _FILE_COMMENT.sub("", text).strip()
+    if ";" in text and "," in text:
+        raise InputError("A PWL file cannot have decimal commas. Write 1.5 for 1,5.")
+    words = re.findall(r'[^\s,;"()]+' if text.startswith("(") else r'[^\s,;"]+', text)
+    if len(words) % 2:
+        raise InputError(f"'{shown(text)}' is not a time and a value, as each line of a PWL file is.")
+    return list(zip(words[::2], words[1::2], strict=True))
+
+
+def _number(word: str) -> float:
+    if (number := parse_spice_number(word)) is None:
+        raise InputError(f"'{shown(word)}' is not a number. A PWL file holds only times and values.")
+    return number

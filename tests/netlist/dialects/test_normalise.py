@@ -58,6 +58,8 @@ def test_one_k_line_couples_every_pair(engine):
         (LTSPICE, "B1 a out R=V(a)+1", 0.5),
         ("ngspice", "B1 out 0 V = pwr(v(b), 3) + v(b)^2", -27 + 9),
         (LTSPICE, "B1 out 0 V=1+sqrt(V(b))", 1),
+        (LTSPICE, "G1 0 out a 0 4 vto=0.5 dir=1", 9),
+        (LTSPICE, "G1 0 out b 0 4 vto=-1 dir=-1\nG2 0 out b 0 1 vto=0 dir=1", -16),
         (LTSPICE, "I1 a out R=3", 0.5),
         (LTSPICE, "I1 a out tbl=(0 0 4 12)", 1.5),
         (PSPICE, "E1 out 0 VALUE={sqrt(3*V(b))}", 3),

@@ -76,8 +76,17 @@ def test_corners_come_from_a_file_that_the_written_netlist_finds(title, source):
         assert element(each, "V1").waveform == ("pwl", (0, 0, 1e-3, 2, 2e-3, -1))
 
 
-def test_a_bad_file_of_corners_is_named():
+@pytest.mark.parametrize(
+    "text", ["0;0\n1;-2.5\n", '"0","0"\r\n"1","-2.5"', "# volts\n(0,0) (1,-2.5) ; the end"]
+)
+def test_a_file_of_corners_as_spreadsheets_save_it(text):
+    save("steps.txt", text)
+    assert element(read("V1 out 0 PWL file=steps.txt\nR1 out 0 1"), "V1").waveform == ("pwl", (0, 0, 1, -2.5))
+
+
+@pytest.mark.parametrize("row", ["2 high", "2,5;1,5", "2 1 1", "0.5 1", "2 (1.5)", "#N/A 1"])
+def test_a_bad_row_of_corners_is_named(row):
     assert "'steps.txt' was not found" in refusal("V1 out 0 PWL file=steps.txt\nR1 out 0 1").message
-    save("steps.txt", "0 0\n1 high\n")
+    save("steps.txt", f"1 0\n{row}\n")
     error = refusal("V1 out 0 PWL file=steps.txt\nR1 out 0 1")
     assert (Path(error.file).name, error.line) == ("steps.txt", 2)
