@@ -1,9 +1,8 @@
 """Data profiles on noisy Moré–Garbow–Hillstrom problems, beside NOMAD, COBYQA, CMA-ES and Nelder–Mead.
 
 Every solver sees one number with 0.1% noise, and has 100(n + 1) evaluations. A problem counts as solved once
-a point's true value has come all but τ of the way from the start to the least value known. Half of the
-problems are sums of squares and half sums of absolute values; an odd seed swaps the halves.
-It takes some minutes, most of them NOMAD's.
+a point's true value has come all but τ of the way from the start to the least value known. Each problem is
+posed twice: as a sum of squares, and as a sum of absolute values. The whole takes about ten minutes.
 
     python benchmarks/noisy_problems.py [SEED] [PICTURE]
 """
@@ -76,7 +75,6 @@ def nelder_mead(f: Function, x0: np.ndarray, budget: int, seed: int) -> None:
 SOLVERS: dict[str, Solver] = {
     "auto": partial(ours, "auto"),
     "mads": partial(ours, "mads"),
-    "imfil": partial(ours, "imfil"),
     "NOMAD": nomad,
     "COBYQA": cobyqa,
     "CMA-ES": cma_es,
@@ -141,7 +139,7 @@ def draw_profiles(costs: dict[str, np.ndarray], path: str) -> None:
 
 
 def main(seed: int, picture: str) -> None:
-    cases = [(problem, 2 - (index + seed) % 2) for index, problem in enumerate(PROBLEMS)]
+    cases = [(problem, power) for problem in PROBLEMS for power in (2, 1)]
     runs = {name: [run(solver, *case, seed) for case in cases] for name, solver in SOLVERS.items()}
     leasts = [least_known(*case, [each[index] for each in runs.values()]) for index, case in enumerate(cases)]
     costs, rows = {}, []

@@ -148,7 +148,8 @@ class LocalStrategy:
         assert constraints is not None
         if constraints.black_boxes:
             self._say("It used MADS, which can work along a barrier.")
-            found = self._explored(MADS(), start)
+            # Points beyond the barrier cost no evaluation, so more directions and longer guesses are cheap.
+            found = self._explored(MADS(poll="2n", searches=("speculative", "kriging")), start)
             if not len(constraints.matrix):
                 return found
             start = found.point

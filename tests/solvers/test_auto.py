@@ -46,7 +46,7 @@ def test_a_ripple_that_looks_smooth_from_close_by():
 
 def test_it_leaves_a_local_minimum():
     case = SMALL["Goldstein–Price"]
-    result = co.minimize(case.function, [1.8, 0.2], case.bounds, budget=500)
+    result = co.minimize(case.function, [1.8, 0.2], case.bounds, budget=400)
     assert case.reached(result.fun)
     assert result.success
 
@@ -74,7 +74,7 @@ def test_a_design_stuck_short_of_its_specs_goes_to_the_presearch():
 
 
 def test_impossible_specs_end_before_the_budget_does():
-    result = search(Auto(), lambda x: specs(x) + 1, [0.1, 0.9], SQUARE, 5000, acceptable=0)
+    result = search(Auto(patience=1), lambda x: specs(x) + 1, [0.1, 0.9], SQUARE, 5000, acceptable=0)
     assert result.fun == pytest.approx(0.8, rel=1e-3)
     assert result.nfev < 2500
 

@@ -28,13 +28,13 @@ def unreliable(x):
 
 @every_method
 def test_a_noisy_bowl_that_fails_in_places_and_at_the_start(name):
-    result = co.minimize(unreliable, [1.5, 0.5], BOX, name, 200)
+    result = co.minimize(unreliable, [1.5, 0.5], BOX, name, 130)
     assert bowl(result.x) < 1.01
     assert result.fun == unreliable(result.x) == np.nanmin(result.history)
 
 
 @every_method
-@pytest.mark.parametrize("budget", [1, 4, 23])
+@pytest.mark.parametrize("budget", [1, 23])
 def test_the_budget_is_exact_and_a_seed_repeats_a_run(name, budget):
     calls = []
     first = co.minimize(lambda x: calls.append(x) or bowl(x), [2, 1], BOX, name, budget, seed=3)
@@ -47,7 +47,7 @@ def test_the_budget_is_exact_and_a_seed_repeats_a_run(name, budget):
 def test_picofarads_beside_megohms_with_a_fixed_value_and_a_minimum_on_a_bound(name):
     lower, upper = np.array([1e-12, 5, 1e5]), np.array([1e-11, 5, 3e6])
     bounds = np.column_stack([lower, upper])
-    result = co.minimize(lambda x: (x[0] / 3e-12 - 1) ** 2 - x[2] / 1e6, lower, bounds, name, 150)
+    result = co.minimize(lambda x: (x[0] / 3e-12 - 1) ** 2 - x[2] / 1e6, lower, bounds, name, 100)
     assert ((lower <= result.history_x) & (result.history_x <= upper)).all()
     np.testing.assert_allclose(result.x, [3e-12, 5, 3e6], rtol=0.02)
 

@@ -27,7 +27,7 @@ def test_gss_slides_along_a_linear_constraint_where_coordinate_search_jams():
 
 def test_a_linear_equality_from_an_infeasible_start():
     plane = LinearConstraint([1, 1, 1], 1, 1)
-    result = co.minimize(lambda x: x**2 @ [1, 2, 2], [5, 5, 4], [(0, 9)] * 3, budget=400, constraints=plane)
+    result = co.minimize(lambda x: x**2 @ [1, 2, 2], [5, 5, 4], [(0, 9)] * 3, budget=250, constraints=plane)
     np.testing.assert_allclose(result.x, [0.5, 0.25, 0.25], atol=1e-5)
     np.testing.assert_allclose(result.history_x.sum(axis=1), 1)
 
