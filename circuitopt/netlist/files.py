@@ -37,7 +37,7 @@ _HEADINGS = {
     Dialect.PSPICE: re.compile(r"pspice|schematics (?:version|netlist)|\A\* source \w+\s*\n"),
 }
 _WORDS = {
-    Dialect.LTSPICE: (".backanno",),
+    Dialect.LTSPICE: (".backanno", " 0 ota ", " noiseless"),
     Dialect.PSPICE: ("$n_0", "vswitch", "t_abs", "pwrs(", ".aliases", "nom.lib"),
 }
 _WITH_SERIES_RESISTANCE = re.compile(r"^[lcv][^\n;]{1,300} rser=", re.MULTILINE)

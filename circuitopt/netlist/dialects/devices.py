@@ -1,4 +1,4 @@
-"""What other simulators allow on the line of a passive, a coupling, a diode, a G source or a transmission line."""
+"""What other simulators allow on the line of a passive, coupling, diode, G source or transmission line."""
 
 from __future__ import annotations
 

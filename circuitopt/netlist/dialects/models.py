@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 from circuitopt.errors import InputError
-from circuitopt.expressions.tree import Reading
-from circuitopt.netlist.circuit import Behaviour, DeviceModel, Element
+from circuitopt.netlist.circuit import DeviceModel, Element
 from circuitopt.netlist.dialects.formulas import filled
+from circuitopt.netlist.dialects.switches import SWITCH_EXTRAS, plain_switch
 from circuitopt.netlist.dialects.translation import Translation, without
-from circuitopt.netlist.files import Dialect
 
 _KINDS = {"lpnp": "pnp", "res": "r", "cap": "c", "ind": "l"}
 _INSTANCE_TEMPERATURES = {"t_abs": "temp", "t_rel_global": "dtemp"}
 _IDEAL_DIODE = ("ron", "roff", "vfwd", "vrev", "rrev", "ilimit", "revilimit", "epsilon", "revepsilon")
-_SWITCH_EXTRAS = ("lser", "vser", "ilimit", "level", "oneway", "epsilon", "td")
 _ABSOLUTE_ZERO = -273.0
-# PSpice's law: the resistance moves from `off` to `on` along a cubic in its logarithm.
-_SWITCH_POSITION = "min(max((a-b)/(c-b), 0), 1)"
-_SWITCH_CURRENT = "a / (b * exp(ln(c/b) * d*d*(3-2*d)))"
 
 
 def plain_model(model: DeviceModel, translation: Translation) -> DeviceModel:
@@ -43,11 +37,10 @@ def plain_model(model: DeviceModel, translation: Translation) -> DeviceModel:
     elif kind in ("nmos", "pmos") and model.parameters.get("level") == 7.0:
         translation.note(model, "PSpice's level 7 is BSIM3, and is simulated as ngspice's level 8.")
         parameters["level"] = 8.0
-    if kind in ("sw", "csw") and (extras := [key for key in _SWITCH_EXTRAS if key in parameters]):
-        translation.note(model, f"ngspice's switch has no {', '.join(extras)}, so that is left out.")
-        parameters = without(parameters, *extras)
+    if kind in ("sw", "csw"):
+        parameters = without(parameters, *SWITCH_EXTRAS)
     words = tuple(word for word in model.words if word != "noiseless")
-    if words != model.words and kind != "sidiode":
+    if words != model.words and kind not in ("sidiode", "sw", "csw"):
         translation.note(model, "'noiseless' is ignored, so its devices add their noise.")
     return model._replace(kind=kind, parameters=parameters, words=words)
 
@@ -69,37 +62,10 @@ def with_plain_model(element: Element, written: DeviceModel, translation: Transl
     if kind == "vdmos" and len(element.nodes) == 4:
         return element._replace(nodes=element.nodes[:3])
     if element.kind in "SW":
-        return _switch(element, written, translation)
+        return plain_switch(element, written, translation)
     if element.kind in "RCL" and written.kind in _KINDS and (element.value is not None or element.behaviour):
         return _scaled_passive(element, written, translation)
     return element
-
-
-def _switch(element: Element, model: DeviceModel, translation: Translation) -> Element:
-    given: Mapping[str, Any] = model.parameters
-    unit, closed = ("v", 1.0) if element.kind == "S" else ("i", 1e-3)
-    if model.kind in ("vswitch", "iswitch") and given.keys().isdisjoint((f"{unit}t", f"{unit}h")):
-        off, on, open_resistance = given.get(f"{unit}off", 0.0), given.get(f"{unit}on", closed), 1e6
-    elif translation.dialect(model) is Dialect.LTSPICE and translation.number(given.get(f"{unit}h", 0.0)) < 0:
-        ends = given.get(f"{unit}t", 0.0), given[f"{unit}h"]
-        off, on, open_resistance = filled("a+b", *ends), filled("a-b", *ends), 1e12
-    else:
-        return element
-    if translation.number(on) == translation.number(off):
-        raise InputError(f"Its model {model.name} turns on and off at the same level. Set them apart.")
-    translation.note(element, "the smooth switch is simulated as a B source with PSpice's law.")
-    position = filled(_SWITCH_POSITION, Reading(unit, element.controls or element.nodes[2:]), off, on)
-    resistances = given.get("roff", open_resistance), given.get("ron", 1.0)
-    current = filled(_SWITCH_CURRENT, Reading("v", element.nodes[:2]), *resistances, position)
-    return Element(
-        element.name,
-        "B",
-        element.nodes[:2],
-        None,
-        element.file,
-        element.line,
-        behaviour=Behaviour("i", current),
-    )
 
 
 def _scaled_passive(element: Element, model: DeviceModel, translation: Translation) -> Element:

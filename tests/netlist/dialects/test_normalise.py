@@ -110,6 +110,15 @@ def test_a_smooth_switch_passes_through_the_geometric_mean(title, switch):
     assert resistances == approx([100, 100, 10, 1, 1], rel=2e-3)
 
 
+@pytest.mark.parametrize(
+    ("settings", "current"),
+    [("Ilimit=0.25", 0.25), ("level=2", 2 / 100**0.25), ("level=2 Ilimit=1", np.tanh(2 / 100**0.25))],
+)
+def test_a_smooth_switchs_level_and_current_limit(settings, current):
+    switch = f"S1 in 0 in 0 s\n.model s SW(Ron=1 Roff=100 Vt=1 Vh=-1 {settings})"
+    assert voltage(read(f"V1 in 0 2\nH1 0 out V1 1\n{switch}", LTSPICE)) == approx(current, rel=1e-6)
+
+
 def test_ltspices_ideal_diode():
     model = read("V1 in 0 2\nD1 in out ideal\nR1 out 0 9\n.model ideal D(Ron=1 Roff=1G Vfwd=0.5)", LTSPICE)
     assert voltage(model) == approx(1.35, rel=1e-6)

@@ -1,0 +1,65 @@
+"""Switches that change smoothly, as B sources. ngspice's own only snap.
+
+The resistance is roff · (ron/roff)ᵖ. In PSpice and in LTspice's level 1, p = 3x² − 2x³ as the control goes
+from x = 0 (off) to 1 (on). In LTspice's level 2, p = 1/2 + atan((control − vt)/|vh|)/π.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from circuitopt.errors import InputError
+from circuitopt.expressions.tree import Expression, Reading
+from circuitopt.netlist.circuit import Behaviour, DeviceModel, Element, Value
+from circuitopt.netlist.dialects.formulas import filled
+from circuitopt.netlist.dialects.translation import Translation
+from circuitopt.netlist.files import Dialect
+
+SWITCH_EXTRAS = ("lser", "vser", "ilimit", "level", "oneway", "epsilon", "td")
+_ONLY_IF_SMOOTH = ("ilimit", "level")
+
+
+def plain_switch(switch: Element, model: DeviceModel, translation: Translation) -> Element:
+    given: Mapping[str, Any] = model.parameters
+    unit = "v" if switch.kind == "S" else "i"
+    ends = _ends(model, unit, translation)
+    extras = [key for key in SWITCH_EXTRAS if key in given and not (ends and key in _ONLY_IF_SMOOTH)]
+    if extras := [key for key in extras if translation.number(given[key])]:
+        translation.note(model, f"this switch is simulated without its {', '.join(extras)}.")
+    if ends is None:
+        return switch
+    if translation.number(ends[0]) == translation.number(ends[1]):
+        raise InputError(f"Its model {model.name} turns on and off at the same level. Set them apart.")
+    translation.note(switch, "the smooth switch is simulated as a B source.")
+    place = filled("(a-b)/(c-b)", Reading(unit, switch.controls or switch.nodes[2:]), *ends)
+    roff = given.get("roff", 1e6 if model.kind.endswith("switch") else 1e12)
+    current = _current(Reading("v", switch.nodes[:2]), place, roff, given)
+    law = Behaviour("i", current)
+    return Element(switch.name, "B", switch.nodes[:2], None, switch.file, switch.line, behaviour=law)
+
+
+def _ends(model: DeviceModel, unit: str, translation: Translation) -> tuple[Value, Value] | None:
+    """The control at which it is off and at which it is on, or None if it snaps."""
+    given: Mapping[str, Any] = model.parameters
+    if model.kind in ("vswitch", "iswitch") and given.keys().isdisjoint((f"{unit}t", f"{unit}h")):
+        return given.get(f"{unit}off", 0.0), given.get(f"{unit}on", 1.0 if unit == "v" else 1e-3)
+    middle, half = given.get(f"{unit}t", 0.0), given.get(f"{unit}h", 0.0)
+    is_smooth = translation.number(half) < 0 or (given.get("level") == 2.0 and translation.number(half) > 0)
+    if not is_smooth or (translation.dialect(model) is not Dialect.LTSPICE and "level" not in given):
+        return None
+    return filled("a-abs(b)", middle, half), filled("a+abs(b)", middle, half)
+
+
+def _current(voltage: Reading, place: Expression, roff: Value, given: Mapping[str, Any]) -> Expression:
+    is_gradual = given.get("level") == 2.0
+    if is_gradual:
+        share = filled("0.5 + atan(2*a-1)/pi", place)
+    else:
+        share = filled("a*a*(3-2*a)", filled("min(max(a, 0), 1)", place))
+    current = filled("a / (b * exp(ln(c/b) * d))", voltage, roff, given.get("ron", 1.0), share)
+    if "ilimit" not in given:
+        return current
+    # A little still gets past the limit, so that Newton's method has a slope to follow.
+    limited = filled("b*tanh(a/b)" if is_gradual else "min(max(a, -b), b)", current, given["ilimit"])
+    return filled("a + 1e-12*b", limited, voltage)
