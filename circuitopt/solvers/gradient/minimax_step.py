@@ -11,6 +11,9 @@ least over t of t + 2Σ max(0, rⱼ − t).
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import daqp
 import numpy as np
 
@@ -18,6 +21,7 @@ from circuitopt.solvers.gradient.l1_step import l1_step
 
 _LEVEL_CURVATURE = 0.02
 _ACTIVE = 1
+_FEWEST_FOR_BLAS = 60
 
 
 def minimax_step(
@@ -73,19 +77,55 @@ def _active_set(
     rows = np.empty((m, n + 1))
     rows[:, :n], rows[:, n] = jacobian, -1.0
     upper, lower = np.concatenate((bounds[1], -errors)), np.concatenate((bounds[0], np.full(m, -1e30)))
+    solve = _dense_solver(hessian, cost, rows, upper, lower)
     for warm in (True, False) if active is not None and active.sum() <= n + 1 else (False,):
         sense = np.zeros(n + m, dtype=np.intc)
         if warm:
             sense[n:][active] = _ACTIVE
-        solution, _, flag, info = daqp.solve(
-            hessian, cost, rows, upper, lower, sense, primal_tol=1e-11, iter_limit=20 * (n + 10)
-        )
-        step, weights = solution[:n], np.maximum(info["lam"][n:], 0)
+        solution, flag, multipliers = solve(sense)
+        step, weights = solution[:n], np.maximum(multipliers[n:], 0)
         if flag > 0 and weights.sum() > 0.5:
             worst = (errors + jacobian @ step).max()
             if worst - solution[n] <= max(-1e-3 * solution[n], 1e-13):
                 return step, weights
     return None
+
+
+def _dense_solver(
+    hessian: np.ndarray, cost: np.ndarray, rows: np.ndarray, upper: np.ndarray, lower: np.ndarray
+) -> Callable[[np.ndarray], tuple[np.ndarray, int, np.ndarray]]:
+    """DAQP on this problem, from any guess of the active set: the solution, its flag and the multipliers.
+
+    DAQP first changes to u = Rx + R⁻ᵀc, where H = RᵀR, by plain loops. On a large problem that takes far
+    longer than its iterations, so it is done here with BLAS.
+    """
+    size, inverse = len(cost), None
+    problem: tuple[np.ndarray | None, ...] = (hessian, cost, rows, upper, lower)
+    if size >= _FEWEST_FOR_BLAS:
+        with suppress(np.linalg.LinAlgError):
+            inverse = _upper_inverse(np.linalg.cholesky(hessian).T)
+            changed = np.vstack([inverse[: len(upper) - len(rows)], rows @ inverse])
+            offset = cost @ inverse
+            shift = changed @ offset
+            problem = (None, None, changed, upper + shift, lower + shift)
+
+    def solve(sense: np.ndarray) -> tuple[np.ndarray, int, np.ndarray]:
+        found, _, flag, info = daqp.solve(*problem, sense, primal_tol=1e-11, iter_limit=20 * (size + 9))
+        return found if inverse is None else inverse @ (found - offset), flag, info["lam"]
+
+    return solve
+
+
+def _upper_inverse(matrix: np.ndarray) -> np.ndarray:
+    """By halves: NumPy has no triangular inverse, and importing SciPy's takes longer than it would save."""
+    half = len(matrix) // 2
+    if half < 20:
+        return np.linalg.inv(matrix)
+    inverse = np.zeros(matrix.shape)
+    inverse[:half, :half] = _upper_inverse(matrix[:half, :half])
+    inverse[half:, half:] = _upper_inverse(matrix[half:, half:])
+    inverse[:half, half:] = -inverse[:half, :half] @ matrix[:half, half:] @ inverse[half:, half:]
+    return inverse
 
 
 def _interior(

@@ -97,3 +97,15 @@ def test_the_minimax_step_with_little_curvature_solves_the_linear_program(linear
     assert after.max() == pytest.approx(program.fun, abs=1e-4)
     assert multipliers.min() >= 0 and multipliers.sum() == pytest.approx(1)
     assert multipliers @ after == pytest.approx(after.max(), abs=1e-4)
+
+
+def test_a_large_minimax_step_is_the_same_by_either_change_of_variables(monkeypatch):
+    random = np.random.default_rng(0)
+    root = random.normal(size=(90, 90))
+    problem = (random.normal(size=150), random.normal(size=(150, 90)), root @ root.T / 90 + 0.1 * np.eye(90))
+    bounds = (np.full(90, -0.05), np.full(90, 0.08))
+    monkeypatch.setattr("circuitopt.solvers.gradient.minimax_step._interior", None)
+    by_blas = minimax_step(*problem, bounds)
+    monkeypatch.setattr("circuitopt.solvers.gradient.minimax_step._FEWEST_FOR_BLAS", 1000)
+    for ours, daqps in zip(by_blas, minimax_step(*problem, bounds), strict=True):
+        assert ours == pytest.approx(daqps, abs=1e-9)
