@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
@@ -11,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from circuitopt.errors import InputError, located, suggestion
+from circuitopt.errors import InputError, located, suggestion, with_place
 from circuitopt.textfiles import read_text
 
 Keys = tuple[str | int, ...]
@@ -30,11 +31,15 @@ _HINTS = (
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a table or value stands in its file. Input built in code has the empty origin."""
+    """Where a table or value stands in its file. Input built in code has the empty origin.
+
+    `warnings` are what had to be assumed to read the file.
+    """
 
     file: Path | None = None
     lines: Mapping[Keys, int] = field(default_factory=dict)
     keys: Keys = ()
+    warnings: tuple[str, ...] = ()
 
     def __truediv__(self, key: str | int) -> Origin:
         return replace(self, keys=(*self.keys, key.lower() if isinstance(key, str) else key))
@@ -53,9 +58,12 @@ class Origin:
 
 
 def read_document(path: Path) -> tuple[dict[str, Any], Origin]:
-    text = read_text(path).text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    content = read_text(path)
+    text = re.sub(r"\r\n?", "\n", content.text).replace("\xa0", " ").rstrip("\x1a")
     try:
-        return tomllib.loads(text), Origin(path, _key_lines(text))
+        document = tomllib.loads(text)
+        doubts = () if content.encoding.startswith("utf") else _encoding_doubts(document, path)
+        return document, Origin(path, _key_lines(text), warnings=doubts)
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(str(error), text.split("\n"), path) from None
     except (RecursionError, ValueError):
@@ -95,6 +103,15 @@ def dotted_entries(
                 yield f"{name}.{inner}", each, place
         else:
             yield name, value, origin / name
+
+
+def _encoding_doubts(document: Mapping[str, Any], path: Path) -> tuple[str, ...]:
+    """Comments do not matter, and µ and ° are the same in nearly every Windows code page."""
+    guessed = re.search(r"\w*[^\x00-\x7fµ°±§]+\w*", json.dumps(document, ensure_ascii=False, default=str))
+    if guessed is None:
+        return ()
+    doubt = f"The file was read as Windows-1252, which gives '{guessed[0]}'. If wrong, save it as UTF-8."
+    return (with_place(doubt, path, None),)
 
 
 def _is_value(nested: Mapping[str, Any], own_keys: Collection[str]) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -56,10 +56,15 @@ class Setup:
 
     @property
     def warnings(self) -> list[str]:
-        assumed = (warning for corner in self.corners for warning in corner.model.warnings)
-        return list(
-            dict.fromkeys([*assumed, *(note for each in self.observations for note in each.analysis.notes)])
-        )
+        return self.warnings_with(())
+
+    def warnings_with(self, analyses: Iterable[Analysis]) -> list[str]:
+        """What was assumed about the files, and about the specs' analyses and these."""
+        assumed = [warning for corner in self.corners for warning in corner.model.warnings]
+        used = [*(each.analysis for each in self.observations), *analyses]
+        # The netlist's own analyses are among the model's warnings already, with their place.
+        notes = [note for each in used for note in each.notes if not any(note in said for said in assumed)]
+        return list(dict.fromkeys([*self.problem.origin.warnings, *assumed, *notes]))
 
     @property
     def identity(self) -> dict[str, str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _method(stage: Stage, name: str, options: Mapping[str, object]) -> Method:
         if not hasattr(stage.method, "run") or options:
             message = "A method is a name with options beside it, or an options object that holds them all."
             raise (stage.origin / "method").error(message)
-        return stage.method  # type: ignore[return-value]
+        return cast(Method, stage.method)
     kind: type[Method] = NormSolver if name in NORMS else METHODS[name]
     try:
         return configured(kind, options)

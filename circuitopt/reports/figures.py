@@ -24,7 +24,7 @@ def _style() -> Any:
 
     return matplotlib.rc_context(
         {
-            "axes.prop_cycle": matplotlib.cycler(color=SERIES),  # type: ignore[attr-defined]
+            "axes.prop_cycle": f"cycler(color={list(SERIES)})",
             "axes.grid": True,
             "axes.axisbelow": True,
             "axes.spines.top": False,

@@ -37,8 +37,7 @@ def pursue(bench: Workbench, aim: Aim, start: np.ndarray, spare: int = 0) -> np.
         return bench.solve(DesignSource(bench, aim, start), spare).values
 
     def fails_elsewhere(values: np.ndarray, errors: np.ndarray) -> bool:
-        relaxed = bench.ledger.best_relaxed
-        if errors.max() > 0 or (relaxed and relaxed.met):
+        if errors.max() > 0 or bench.ledger.relaxed_is_met:
             return False
         return bool(_worse_corners(aim.errors, bench.at_every_corner(values), active, floor=0.0))
 

@@ -24,6 +24,7 @@ from circuitopt.studies.design.workbench import Aim, Workbench
 
 _SPEC_EMPHASIS = (3.0, 30.0, 300.0, 300.0, 300.0, 300.0, 300.0, 300.0)
 _NEGLIGIBLE_GAIN = 3e-3
+_NARROW_WINDOW = 0.02
 # What counts as a change of 100% in units whose zero is arbitrary.
 _NATURAL_SIZES = {"dB": 20.0, "°": 90.0, "°C": 100.0}
 
@@ -40,8 +41,8 @@ def pursue_goals(bench: Workbench, aim: Aim, clearance: float, spare: int) -> Ai
         start = ledger.best_relaxed
         goals = [_held_at(start, each, bench) for each in ledger.errors.requirements if each.goal]
         ledger.rank_by(ErrorFunction(goals, ledger.errors.observations, straighten=True))
-        emphasised = [_emphasised(each, emphasis, clearance) for each in specs]
-        errors = ErrorFunction([*goals, *emphasised], ledger.errors.observations, straighten=True)
+        kept = [emphasised(each, emphasis / _room(each), clearance * _room(each)) for each in specs]
+        errors = ErrorFunction([*goals, *kept], ledger.errors.observations, straighten=True)
         # The start is acceptable as it is, so a round that gains nothing is no reason to look elsewhere.
         acceptable = 2 * emphasis * clearance if specs else -math.inf
         aim = replace(aim, errors=errors, acceptable=acceptable, goals=len(goals))
@@ -70,7 +71,16 @@ def _signed_values(design: Design, goal: Requirement, bench: Workbench) -> Seque
     return values[np.isfinite(values)].tolist()
 
 
-def _emphasised(spec: Requirement, emphasis: float, clearance: float) -> Requirement:
+def _room(spec: Requirement) -> float:
+    """Below 1 for a narrow window: a round gains no more than the specs' emphasised margin."""
+    if len(spec.limits) < 2:
+        return 1.0
+    low, high = spec.limits
+    return min((high.level - low.level) * min(low.weight, high.weight) / _NARROW_WINDOW, 1.0) or 1.0
+
+
+def emphasised(spec: Requirement, emphasis: float, clearance: float) -> Requirement:
+    """The spec whose errors are `emphasis * (error + clearance)`."""
     limits = [
         Limit(level - side * clearance / weight, side, weight * emphasis)
         for level, side, weight in spec.limits

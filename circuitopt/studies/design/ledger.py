@@ -16,6 +16,8 @@ from circuitopt.solvers.interface import Halt, Stop
 
 Outcomes = Sequence[np.ndarray | Failure]
 
+_TIE = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -29,6 +31,14 @@ class Design:
     @property
     def met(self) -> bool:
         return self.worst_error <= 0
+
+    def beats(self, other: Design | None) -> bool:
+        """A tie goes to the earlier design, which is nearer the values that the user chose."""
+        if other is None or self.met != other.met:
+            return other is None or self.met
+        if self.rank[0] != other.rank[0]:
+            return self.rank[0] < other.rank[0]
+        return self.rank[1] < other.rank[1] - _TIE
 
 
 class Ledger:
@@ -49,8 +59,9 @@ class Ledger:
         self.worst_errors: list[float] = []
         self.improvements: list[tuple[int, float]] = []
         self._corners = corners
-        self._stop_when_met = stop_when_met
-        self._goals: ErrorFunction | None = None
+        self.stop_when_met = stop_when_met
+        self._preference: ErrorFunction | None = None
+        self._ceiling = 0.0
         self._partial: dict[bytes, dict[str, np.ndarray | Failure]] = {}
         self._successes = 0
         self._patience = 30 + 10 * len(space.names)
@@ -74,14 +85,18 @@ class Ledger:
             outcomes = [seen[corner] for corner in self._corners]
             self._consider(evaluation.point, outcomes, _worst(self.errors, outcomes))
 
+    @property
+    def relaxed_is_met(self) -> bool:
+        return self.best_relaxed is not None and self.best_relaxed.met
+
     def design(self, values: np.ndarray, outcomes: Outcomes, worst: float | None = None) -> Design:
         worst = _worst(self.errors, outcomes) if worst is None else worst
-        second = _worst(self._goals, outcomes) if self._goals and worst <= 0 else worst
-        return Design(values, outcomes, worst, (max(worst, 0), second))
+        second = _worst(self._preference, outcomes) if self._preference and worst <= self._ceiling else worst
+        return Design(values, outcomes, worst, (max(worst, self._ceiling), second))
 
-    def rank_by(self, goals: ErrorFunction) -> None:
-        """From now on, designs that meet the specs are better by these errors and not by their margin."""
-        self._goals = goals
+    def rank_by(self, preference: ErrorFunction, ceiling: float = 0.0) -> None:
+        """From now on, designs whose worst error is within `ceiling` are compared by these errors."""
+        self._preference, self._ceiling = preference, ceiling
         self.best, self.best_relaxed = (
             each and self.design(each.values, each.outcomes) for each in (self.best, self.best_relaxed)
         )
@@ -90,15 +105,15 @@ class Ledger:
         if all(isinstance(outcome, Failure) for outcome in outcomes):
             return
         design = self.design(values, outcomes, worst)
-        if self.best_relaxed is None or design.rank < self.best_relaxed.rank:
+        if design.beats(self.best_relaxed):
             self.best_relaxed = design
-        if (self.best is not None and design.rank >= self.best.rank) or not self.space.allows(values):
+        if not (design.beats(self.best) and self.space.allows(values)):
             return
         self.best = design
         self.improvements.append((len(self.worst_errors), worst))
         if design.met and self.first_met_at is None:
             self.first_met_at = len(self.worst_errors)
-            if self._stop_when_met:
+            if self.stop_when_met:
                 raise Halt(Stop.TARGET_REACHED)
 
 

@@ -16,6 +16,8 @@ from circuitopt.solvers.interface import Halt, Stop
 from circuitopt.studies.design.corners import approach, pursue
 from circuitopt.studies.design.discrete import choose_discrete_values
 from circuitopt.studies.design.goals import pursue_goals
+from circuitopt.studies.design.limiting import find_limiting
+from circuitopt.studies.design.margins import widen_margins
 from circuitopt.studies.design.workbench import Aim, Workbench
 
 # Shares of the budget that earlier phases leave to later ones.
@@ -30,9 +32,10 @@ class Strategy:
         self.plans = plans
         self.stage_ends: list[np.ndarray] = []
         requirements = bench.ledger.errors.requirements
-        self._has_goals = any(each.goal for each in requirements)
+        # A goal would only spend the margin that real parts need, on the way to the first design that passes.
+        self._has_goals = any(each.goal for each in requirements) and not bench.ledger.stop_when_met
         self._has_limits = any(each.limits for each in requirements)
-        self._is_discrete = bool((bench.space.discrete).any())
+        self._is_discrete = bool(bench.space.discrete.any())
         self._spare = int(_FOR_DISCRETE * bench.evaluator.remaining) if self._is_discrete else 0
         # Sums of violations are zero on the limits themselves, where rounding would decide the verdict.
         self._clearance = 1e-5 if bench.exact else 2e-4
@@ -42,15 +45,15 @@ class Strategy:
         try:
             self._simulate_start()
             aim = self._follow_plans() if self.plans else self._default_recipe()
-            relaxed = bench.ledger.best_relaxed
-            if self._has_goals and relaxed and relaxed.met:
+            if self._has_goals and bench.ledger.relaxed_is_met:
                 bench.activity = "pursuing the goal"
                 aim = pursue_goals(bench, aim, self._clearance, self._spare)
                 bench.notes.append("With the specs met, pursued the goal while keeping them.")
             stop = bench.solved[-1].outcome.stop if bench.solved else Stop.CONVERGED
-            if self._is_discrete and relaxed:
+            if self._is_discrete and bench.ledger.best_relaxed:
                 bench.activity = "choosing discrete values"
                 choose_discrete_values(bench, aim)
+            self._restore_idle_variables()
         except Halt as halt:
             return halt.stop
         return Stop.CONVERGED if stop is Stop.TARGET_REACHED else stop
@@ -61,6 +64,17 @@ class Strategy:
         if self._is_discrete:
             bench.at_every_corner(bench.space.snapped(start))
         bench.simulate([start], [0])
+
+    def _restore_idle_variables(self) -> None:
+        """A restart moves every variable, but one that changes nothing should keep the user's value."""
+        bench, best = self.bench, self.bench.ledger.best
+        if best is None or bench.evaluator.remaining < len(bench.tasks):
+            return
+        idle = np.isin(bench.space.names, find_limiting(bench).no_effect)
+        values = np.where(idle, bench.space.snapped(bench.space.start), best.values)
+        if not np.array_equal(values, best.values):
+            restored = bench.ledger.design(values, bench.at_every_corner(values))
+            bench.ledger.best = best if best.beats(restored) else restored
 
     def _default_recipe(self) -> Aim:
         bench, plain = self.bench, self.bench.ledger.errors
@@ -75,9 +89,8 @@ class Strategy:
         try:
             if len(bench.tasks) > 1 and not bench.exact and aim.free.any():
                 values = approach(bench, aim, values, spare)
-            relaxed = bench.ledger.best_relaxed
-            if not (relaxed and relaxed.met):
-                values = pursue(bench, aim, values, spare)
+            if not bench.ledger.relaxed_is_met:
+                pursue(bench, aim, values, spare)
         finally:
             self._note(first)
         relaxed = bench.ledger.best_relaxed
@@ -85,7 +98,11 @@ class Strategy:
         if relaxed and not (self._has_goals and relaxed.met) and self._is_unpolished(relaxed.outcomes[0]):
             bench.activity = "balancing the margins"
             pursue(bench, polish, relaxed.values, self._spare)
-        return aim if self._has_goals else polish
+        if self._has_goals:
+            return aim
+        if bench.ledger.relaxed_is_met:
+            widen_margins(bench, polish, self._spare)
+        return polish
 
     def _is_unpolished(self, nominal: np.ndarray | Failure) -> bool:
         """Whether the search so far has minimised something other than the worst error as it is reported."""
@@ -105,10 +122,10 @@ class Strategy:
             aim = Aim(plan.method, errors, plan.free, plan.norm)
             first, spent = len(bench.solved), bench.evaluator.spent
             try:
-                has_limits = any(each.limits for each in plan.requirements)
-                values = pursue(
-                    bench, aim if has_limits else replace(aim, free=plan.free & False), values, self._spare
-                )
+                if any(each.limits for each in plan.requirements):
+                    values = pursue(bench, aim, values, self._spare)
+                else:
+                    bench.at_every_corner(values)
             finally:
                 used = bench.evaluator.spent - spent
                 bench.notes.append(f"{title}: {plan.free.sum()} variables, {used:,} simulations.")

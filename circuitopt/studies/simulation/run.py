@@ -53,10 +53,9 @@ def simulate(
 
     `analysis`, `measure` and `sensitivity` each take one or a list. Nothing is written unless `out` is given.
     """
-    is_problem = not isinstance(source, str | Path) or Path(source).suffix.lower() == ".toml"
-    setup = set_up(as_problem(source) if is_problem else Problem(netlist=source), set, engine, timeout)  # type: ignore[arg-type]
+    setup = set_up(_problem_of(source), set, engine, timeout)
     model = setup.model.with_values(setup.given_variables)
-    warnings = setup.warnings
+    warnings: list[str] = []
     analyses = _analyses(_listed(analysis), setup)
     names = [name for pattern in _listed(sensitivity) for name in _sensitivity_names(pattern, model)]
     questions = [_question(each, analyses, model, warnings) for each in _listed(measure)]
@@ -69,7 +68,7 @@ def simulate(
         )
     answers = answer(questions, analyses, model, list(dict.fromkeys(names))) if questions else _unasked(setup)
     warnings += answers.warnings
-    warnings += [note for name in answers.sweeps if name in analyses for note in analyses[name].notes]
+    warnings[:0] = setup.warnings_with(analyses[name] for name in answers.sweeps if name in analyses)
     warnings += [
         f"{key} does not exist for these values."
         for key, each in answers.measures.items()
@@ -95,6 +94,12 @@ def simulate(
     if folder := output_folder(out, None):
         result.save(folder)
     return result
+
+
+def _problem_of(source: Problem | FilePath) -> Problem:
+    if isinstance(source, str | Path) and Path(source).suffix.lower() != ".toml":
+        return Problem(netlist=source)
+    return as_problem(source)
 
 
 def _listed(given: Any) -> list[Any]:

@@ -211,3 +211,44 @@ def test_a_seed_repeats_a_run(circuits):
         co.design(circuits / "lowpass/lowpass.toml", budget=150, seed=3, out=False) for _ in range(2)
     )
     assert first.to_dict() == second.to_dict()
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+def test_a_target_does_not_cap_the_other_margins(divider, engine):
+    problem = divider(
+        co.Spec("v(out)", target=2),
+        co.Spec("-i(V1)", max="1m"),
+        co.Spec("R1 + R2", max="40k"),
+        variables={"R*": {"min": 100, "max": "100k"}},
+    )
+    result = co.design(problem, engine=engine)
+    assert result.worst_error <= -0.0099
+    # At R1 + R2 = 20k, 10 V draws half the allowed current through half the allowed resistance.
+    assert list(result.specs.error[1:]) == pytest.approx([-0.5, -0.5], abs=0.01)
+
+
+def test_a_goal_is_reached_along_a_very_narrow_target(divider):
+    problem = divider(
+        co.Spec("v(out)", target=2, within="0.005%"),
+        co.Spec("-i(V1)", goal="minimize"),
+        variables={"R*": {"min": 100, "max": "100k"}},
+    )
+    assert co.design(problem).variables == pytest.approx({"R1": 100e3, "R2": 25e3}, rel=1e-3)
+
+
+def test_an_idle_variable_keeps_its_value_through_restarts(divider):
+    variables = {"R2": {"min": 10, "max": "100k"}, "R3": {"min": 1, "max": 99}}
+    two_basins = co.Spec("abs(v(out) - 5.5)", min=5)
+    result = co.design(
+        divider(two_basins, variables=variables, netlist=DIVIDER.replace(".op", "R3 in 0 50\n.op")),
+        set={"R2": "10k"},
+    )
+    assert result.variables == pytest.approx({"R2": 10, "R3": 50})
+
+
+@pytest.mark.parametrize(("name", "warned"), [("усиление", True), ("5 µV at 27 °C", False)])
+def test_a_guessed_code_page_is_owned_up_to(write, name, warned):
+    write("d.cir", DIVIDER)
+    text = f'netlist = "d.cir"  # делитель\n[[specs]]\nname = "{name}"\nmeasure = "v(out)"\nmin = 1'
+    warnings = co.simulate(write("d.toml", text.encode("cp1251"))).warnings
+    assert ["Windows-1252" in each for each in warnings] == [True] * warned
