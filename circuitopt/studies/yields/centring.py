@@ -18,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from circuitopt.problem.space import Space
 from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.interface import Halt, Search, Stop
 from circuitopt.solvers.norms import Norm
@@ -25,7 +26,6 @@ from circuitopt.studies.yields.scoring import ERROR, Factory
 
 Worst = Callable[[np.ndarray], np.ndarray | None]
 
-CIRCUITS_WHEN_CHEAP, CIRCUITS_WHEN_DEAR = 512, 96
 _ROUNDS_WHEN_DEAR = 3
 _STEPS = 14
 # Centring moves a design by a few tolerances, which is far less than its variables' ranges.
@@ -43,7 +43,7 @@ class Centring:
     report: Callable[[], None]
 
     def run(self, start: np.ndarray) -> np.ndarray:
-        if self.factory.observing[0].cheap:
+        if self.factory.cheap:
             return self._improved(self._worst, start)
         values, (worst, predicted) = start, self._offset_model(start)
         for _ in range(_ROUNDS_WHEN_DEAR):
@@ -57,7 +57,7 @@ class Centring:
         return values
 
     def _improved(self, worst: Worst, start: np.ndarray) -> np.ndarray:
-        source = _Source(self, worst, start)
+        source = _Source(self.factory.setup.space, self.free, worst, start)
         point = source.start
         for smooth_count in (False, True):
             errors = source.worst_at(point)
@@ -113,13 +113,11 @@ class _Source:
     has_jacobian = False
     remaining = sys.maxsize
 
-    def __init__(self, centring: Centring, worst: Worst, start: np.ndarray) -> None:
-        self._space, self._free, self._base, self._worst = (
-            centring.factory.setup.space,
-            centring.free,
-            start,
-            worst,
-        )
+    def __init__(self, space: Space, free: np.ndarray, worst: Worst, start: np.ndarray) -> None:
+        self._space = space
+        self._free = free
+        self._worst = worst
+        self._base = start
         self._known: dict[bytes, np.ndarray | None] = {}
         self.start = self._space.positions(start)[self._free]
         self.transform = _shifted

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from circuitopt.problem.requirements import Requirement
 from circuitopt.problem.setup import Setup
 from circuitopt.reports.document import Marked, Plot, Report, Section, Table, Tone
 from circuitopt.reports.figures import BAD, MAIN, MUTED, engineering_ticks
-from circuitopt.studies.specs.inspection import Curve
 from circuitopt.studies.specs.plots import Line, curve_plot
 from circuitopt.studies.specs.tables import limit_text, shown
 from circuitopt.studies.yields.result import YieldResult
-from circuitopt.studies.yields.scoring import VALUE
+from circuitopt.studies.yields.study import Envelope
 from circuitopt.studies.yields.tally import Tally
 from circuitopt.units import engineering
 
@@ -27,14 +26,6 @@ if TYPE_CHECKING:
 
 _MOST_HISTOGRAMS = 12
 _MOST_PARTS = 40
-
-
-class Envelope(NamedTuple):
-    """A response of some built circuits: a row of `values` for each."""
-
-    curve: Curve
-    points: np.ndarray
-    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,35 +72,23 @@ def _percent(share: float) -> str:
 
 
 def _spec_table(evidence: Evidence) -> Table:
-    tally, rows = evidence.tally, []
-    for number, requirement in enumerate(evidence.requirements):
-        values = tally.scores[:, number, VALUE]
-        values = values[np.isfinite(values)]
-        low, middle, high = (
-            shown(each, requirement.unit)
-            for each in np.percentile(values if values.size else np.nan, [2.5, 50, 97.5])
-        )
-        failures = Marked(
-            _percent(tally.failures[number] / tally.samples), "bad" if tally.failures[number] else "good"
-        )
-        before = (
-            [_percent(evidence.before.failures[number] / evidence.before.samples)] if evidence.before else []
-        )
-        rows.append(
-            [requirement.name, limit_text(requirement), middle, f"{low} to {high}", *before, failures]
-        )
-    columns = [
-        "Spec",
-        "Limit",
-        "Median",
-        "95% of circuits",
-        *(["Failed before"] if evidence.before else []),
-        "Fail",
-    ]
-    caption = (
-        f"{tally.unsimulated:,} more did not simulate, and count as failed." if tally.unsimulated else ""
-    )
-    return Table("Specs", columns, rows, caption)  # type: ignore[arg-type]
+    rows = [_spec_row(evidence, number) for number in range(len(evidence.requirements))]
+    before = ["Failed before"] if evidence.before else []
+    unsimulated = evidence.tally.unsimulated
+    caption = f"{unsimulated:,} more did not simulate, and count as failed." if unsimulated else ""
+    return Table("Specs", ["Spec", "Limit", "Median", "95% of circuits", *before, "Fail"], rows, caption)
+
+
+def _spec_row(evidence: Evidence, number: int) -> list[str | Marked]:
+    requirement, tally, before = evidence.requirements[number], evidence.tally, evidence.before
+    values = tally.values(number)
+    quantiles = np.percentile(values if values.size else np.nan, [2.5, 50, 97.5])
+    low, middle, high = (shown(each, requirement.unit) for each in quantiles)
+    row: list[str | Marked] = [requirement.name, limit_text(requirement), middle, f"{low} to {high}"]
+    if before:
+        row.append(_percent(before.failures[number] / before.samples))
+    failures = tally.failures[number]
+    return [*row, Marked(_percent(failures / tally.samples), "bad" if failures else "good")]
 
 
 def _centring_table(evidence: Evidence, result: YieldResult) -> Table:
@@ -143,8 +122,7 @@ def _draw_histograms(evidence: Evidence, figure: Figure) -> None:
             (evidence.tally, MAIN, "after" if evidence.before else "circuits"),
         ]
         for tally, colour, label in tallies:
-            values = np.empty(0) if tally is None else tally.scores[:, number, VALUE]
-            if (values := values[np.isfinite(values)]).size:
+            if tally and (values := tally.values(number)).size:
                 pad = 1e-9 * (np.abs(values).max() or 1)
                 counts, edges = np.histogram(
                     values, 40, (values.min() - pad, values.max() + pad), density=True

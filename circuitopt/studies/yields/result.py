@@ -47,20 +47,18 @@ class YieldResult(Result):
         return pd.DataFrame(self._contributions)
 
     def findings(self) -> dict[str, Any]:
-        keys = [
-            "interval",
-            "samples",
-            "variables",
-            "failures",
-            "failed_simulations",
-            "simulations",
-            "replayed",
-            "engine",
-        ]
-        keys += [] if self.yield_before is None else ["yield_before", "interval_before"]
+        before = {"yield_before": self.yield_before, "interval_before": self.interval_before}
         return {
             "yield": self.yield_,
-            **{key: getattr(self, key) for key in keys},
+            "interval": self.interval,
+            **({} if self.yield_before is None else before),
+            "samples": self.samples,
+            "variables": self.variables,
+            "failures": self.failures,
+            "failed_simulations": self.failed_simulations,
+            "simulations": self.simulations,
+            "replayed": self.replayed,
+            "engine": self.engine,
             "contributions": self._contributions,
         }
 

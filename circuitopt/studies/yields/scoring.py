@@ -73,6 +73,10 @@ class Factory:
         self._scoring = [Scoring(each, self.errors) for each in self.observing]
         self._positive = spread.must_be_positive(setup.model)
 
+    @property
+    def cheap(self) -> bool:
+        return self.observing[0].cheap
+
     def models(self, design: Mapping[str, float]) -> list[Model]:
         """For each corner."""
         return [corner.model.with_values(design) for corner in self.setup.corners]

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from circuitopt.studies.yields.sampling import SEQUENCES, interval
-from circuitopt.studies.yields.scoring import ERROR, PLACE
+from circuitopt.studies.yields.scoring import ERROR, PLACE, VALUE
 
 _KEPT = 10_000
 _KEPT_NUMBERS = 5_000_000
@@ -37,6 +38,11 @@ class Tally:
     def interval(self) -> tuple[float, float]:
         return interval(self._passes, self._counts)
 
+    def values(self, spec: int) -> np.ndarray:
+        """The spec's worst value in each of the kept circuits where it exists."""
+        values = self.scores[:, spec, VALUE]
+        return values[np.isfinite(values)]
+
     def add(self, draws: np.ndarray, scores: np.ndarray) -> None:
         errors = scores[..., ERROR]
         sequence = (self.samples + np.arange(len(draws))) % SEQUENCES
@@ -55,8 +61,6 @@ class Tally:
         The worst error is a greatest of many, and so far from linear in the parts. But among the circuits
         whose worst point is the same, it nearly is: the shares are those of linear fits within such groups.
         """
-        from scipy.special import ndtri
-
         deviates = np.where(normal, ndtri(self.draws), (self.draws - 0.5) * 12**0.5)
         errors, places = self.scores[:, spec, ERROR], self.scores[:, spec, PLACE]
         fewest = 2 * len(labels) + 10
@@ -68,7 +72,9 @@ class Tally:
             terms = np.column_stack([deviates[group], np.ones(group.sum())])
             slopes = np.linalg.lstsq(terms, errors[group] - errors[group][0], rcond=None)[0][:-1]
             variances += group.sum() * slopes**2
-        shares = dict.fromkeys(labels, 0.0) if variances.sum() > 0 else {}
-        for label, variance in zip(labels, variances, strict=True) if shares else ():
+        if not variances.sum() > 0:
+            return {}
+        shares = dict.fromkeys(labels, 0.0)
+        for label, variance in zip(labels, variances, strict=True):
             shares[label] += float(variance / variances.sum())
         return dict(sorted(shares.items(), key=lambda item: -item[1]))

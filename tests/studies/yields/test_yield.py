@@ -1,5 +1,6 @@
 import math
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -162,3 +163,15 @@ def test_from_a_device_table_to_an_amplifiers_yield(command, circuits, measureme
     assert found["warnings"] == []
     assert 0.5 < found["yield"] < 0.95
     assert next(iter(found["contributions"]["gain"])) == "X1 (statistics)"
+
+
+@pytest.mark.parametrize("activity", ["sampling", "centring"])
+def test_an_interrupted_centring_keeps_the_first_estimate(series, activity):
+    def interrupt(progress):
+        if progress.activity == activity:
+            signal.raise_signal(signal.SIGINT)
+
+    problem = series({"R*": "2%"}, variables={"a": {"min": 500, "max": 2000, "start": 1016}})
+    result = co.estimate_yield(problem, center=True, samples=8192, jobs=1, progress=interrupt)
+    assert (result.yield_, result.variables) == (result.yield_before, {"a": 1016})
+    assert "Centring is unfinished" in result.warnings[-1]
