@@ -140,8 +140,13 @@ def _spec_lines(idea: Idea, analysis: Analysis) -> list[str]:
         f"{idea.key} = {limit}" + ("" if idea.now is None else f"  # now {shown(idea.now, idea.unit)}")
     )
     if idea.key == "target":
-        lines.append('within = "5%"' if abs(idea.limit) > 1e-6 or idea.unit == "s" else 'within = "1m"')
+        lines.append('within = "5%"' if _has_size(idea) else 'within = "1m"')
     return [*lines, ""]
+
+
+def _has_size(idea: Idea) -> bool:
+    """Whether a share of the target means anything; a microvolt is only the solver's residue."""
+    return abs(idea.limit) > (1e-6 if idea.unit == "V" else 0)
 
 
 def _number(value: float, unit: str = "") -> str:

@@ -17,6 +17,9 @@ from circuitopt.problem.analyses import check_fit
 from circuitopt.studies.simulation.measuring import Question, answer
 
 _LOOP_GAIN_DB = 20
+_MOST_MEASUREMENTS = 8
+# Below this, in dB, a response is no more than rounding.
+_SILENT = -500
 
 
 class Idea(NamedTuple):
@@ -37,9 +40,8 @@ class Idea(NamedTuple):
             return 0.0
         if self.key == "target":
             return float(f"{self.now:.3g}")
-        step = {"dB": 0.5, "°": 1.0, "%": 0.01}.get(self.unit) or 10 ** (
-            math.floor(math.log10(abs(self.now) or 1)) - 1
-        )
+        second_digit = 10 ** (math.floor(math.log10(abs(self.now) or 1)) - 1)
+        step = {"dB": 0.5, "°": 1.0, "%": 0.01}.get(self.unit, second_digit)
         steps = math.floor(self.now / step - 0.2) if self.key == "min" else math.ceil(self.now / step + 0.2)
         return float(f"{steps * step:.6g}")
 
@@ -48,7 +50,7 @@ def ideas(analyses: Mapping[str, Analysis], model: CircuitModel) -> list[Idea]:
     """Those that each analysis can give, not yet simulated."""
     found: list[Idea] = []
     for name, analysis in analyses.items():
-        for title, text, key in _suited(analysis, model):
+        for title, text, key in [*_suited(analysis, model), *_own_measurements(analysis, model)]:
             try:
                 measure = parse_measure(text)
                 check_fit(measure, [], analysis, model)
@@ -71,13 +73,13 @@ def measured(untried: list[Idea], analyses: Mapping[str, Analysis], model: Circu
         if np.ndim(values):
             best = int(np.argmin(values) if idea.key == "max" else np.argmax(values))
             idea, values = idea._replace(at=float(f"{answers.sweeps[idea.analysis][best]:.6g}")), values[best]
-        if np.isfinite(values) and values > -500:
+        if np.isfinite(values) and (idea.unit != "dB" or values > _SILENT):
             found[idea.name] = idea._replace(now=float(values))
     gain = found["gain"].now if "gain" in found else None
     is_loop = "phase margin" in found and (gain or 0) > _LOOP_GAIN_DB
     unwanted = {"bandwidth"} if is_loop else {"phase margin", "unity-gain frequency"}
     unwanted |= {"swing"} if "settling time" in found else {"overshoot"}
-    return [idea for name, idea in found.items() if name not in unwanted]
+    return [idea for name, idea in found.items() if name not in unwanted or idea.measure == name]
 
 
 def _suited(analysis: Analysis, model: CircuitModel) -> list[tuple[str, str, str]]:
@@ -103,6 +105,13 @@ def _suited(analysis: Analysis, model: CircuitModel) -> list[tuple[str, str, str
         ],
         "noise": [("noise", "onoise_total", "max")],
     }[analysis.kind]
+
+
+def _own_measurements(analysis: Analysis, model: CircuitModel) -> list[tuple[str, str, str]]:
+    """The netlist's `.meas` lines say best what its author cares about."""
+    usable = model.notable_measures(analysis)
+    names = [each.name for each in model.circuit.measurements if each.name in usable]
+    return [(name, name, "target") for name in names[:_MOST_MEASUREMENTS]]
 
 
 def _loop_gain(analysis: Analysis, model: CircuitModel) -> str:

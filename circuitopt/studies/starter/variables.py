@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from circuitopt.expressions.tree import names
@@ -31,7 +33,9 @@ class Candidate(NamedTuple):
 
 def candidates(circuit: Circuit, model: Model) -> list[Candidate]:
     """Top-level parameters that the circuit uses, then parts whose values are plain numbers."""
-    doubts = {name: _parameter_doubt(name, users) for name, users in _parameter_users(circuit).items()}
+    doubts = {
+        name: _parameter_doubt(users) for name, users in _parameter_users(circuit).items() if "." not in name
+    }
     own = [each for each in circuit.elements if "." not in each.name and ADDED_MARK not in each.name]
     for element in own:
         if element.kind in "RCL" and isinstance(element.value, float):
@@ -41,8 +45,9 @@ def candidates(circuit: Circuit, model: Model) -> list[Candidate]:
             f"{element.name}.{key}": "" for key in fields if isinstance(element.parameters.get(key), float)
         }
     if not any(doubt == "" for doubt in doubts.values()):
-        inner = [each for each in circuit.elements if each.kind in "RCLVI" and isinstance(each.value, float)]
-        doubts |= {f"{each.name}.value": "" for each in inner[:_MOST_ACTIVE] if ADDED_MARK not in each.name}
+        doubts |= _inner_doubts(circuit)
+    if not any(doubt == "" for doubt in doubts.values()):
+        doubts = dict.fromkeys(doubts or _values_of(own, "VI"), "")
     ranked = sorted(doubts, key=lambda name: doubts[name] != "")[:_MOST_LISTED]
     return [
         _candidate(
@@ -52,12 +57,30 @@ def candidates(circuit: Circuit, model: Model) -> list[Candidate]:
     ]
 
 
+def _values_of(elements: Sequence[Element], kinds: str) -> dict[str, Element]:
+    return {
+        f"{each.name}.value": each
+        for each in elements
+        if each.kind in kinds and isinstance(each.value, float) and ADDED_MARK not in each.name
+    }
+
+
+def _inner_doubts(circuit: Circuit) -> dict[str, str]:
+    """For a test bench, whose design is all inside subcircuits."""
+    parameters = {name: "" for name in _parameter_users(circuit) if "." in name}
+    return parameters | {
+        name: _element_doubt(each) for name, each in _values_of(circuit.elements, "RCL").items()
+    }
+
+
 def _parameter_users(circuit: Circuit) -> dict[str, list[Element]]:
-    """For each top-level parameter that is a plain number, the elements that depend on it."""
+    """For each parameter that is a plain number, the elements that depend on it."""
     roots: dict[str, set[str]] = {}
     for name, value in circuit.parameters.items():
-        is_plain = isinstance(value, float)
-        roots[name] = {name} if is_plain else {root for each in names(value) for root in roots.get(each, ())}  # type: ignore[arg-type]
+        if isinstance(value, float):
+            roots[name] = {name}
+        else:
+            roots[name] = {root for each in names(value) for root in roots.get(each, ())}
     users: dict[str, list[Element]] = defaultdict(list)
     for element in circuit.elements:
         used = {
@@ -65,11 +88,11 @@ def _parameter_users(circuit: Circuit) -> dict[str, list[Element]]:
         }
         for root in used:
             users[root].append(element)
-    is_own = {name: name != TEMPERATURE and not re.search(rf"[.{ADDED_MARK}]", name) for name in users}
-    return {name: users[name] for name in circuit.parameters if is_own.get(name)}
+    own = (name for name in circuit.parameters if name != TEMPERATURE and ADDED_MARK not in name)
+    return {name: users[name] for name in own if name in users}
 
 
-def _parameter_doubt(name: str, users: list[Element]) -> str:
+def _parameter_doubt(users: list[Element]) -> str:
     if all(each.kind == "V" for each in users):
         return "sets a source"
     return "looks like a source or a load" if all(map(_element_doubt, users)) else ""
@@ -78,10 +101,8 @@ def _parameter_doubt(name: str, users: list[Element]) -> str:
 def _element_doubt(element: Element) -> str:
     if _GIVEN_BY_NAME.fullmatch(element.name):
         return "looks like a source or a load"
-    too_large = isinstance(element.value, float) and element.value >= _TEST_FIXTURES.get(
-        element.kind, float("inf")
-    )
-    return "looks like a test fixture" if too_large else ""
+    value = element.value if isinstance(element.value, float) else 0.0
+    return "looks like a test fixture" if value >= _TEST_FIXTURES.get(element.kind, math.inf) else ""
 
 
 def _candidate(name: str, model: Model, doubt: str) -> Candidate:

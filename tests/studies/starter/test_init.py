@@ -50,3 +50,19 @@ def test_an_injection_source_suggests_the_loop_gain(command, write):
         "phase_margin(-v(out)/v(fb))",
         89,
     )
+
+
+def test_a_test_bench_offers_what_is_inside_its_subcircuit(command, write):
+    bench = "V1 s 0 1\nRs s in 50\nX1 in out pad top=2k\nRload out 0 1meg\n.op"
+    netlist = write("b.cir", f"bench\n.subckt pad a b top=1k\nR1 a b {{top}}\nR2 b 0 1k\n.ends\n{bench}")
+    assert command("init", netlist, "--json").json["variables"] == ["X1.top", "X1.R2"]
+
+
+def test_the_netlists_own_measurements_become_specs(command, write):
+    lines = (
+        "V1 in 0 pulse(0 1 0 1n)\nR1 in out 1k\nC1 out 0 1n\n.tran 10n 8u\n.meas tran half when v(out)=0.5"
+    )
+    netlist = write("step.cir", f"step\n{lines}")
+    assert command("init", netlist).code == 0
+    spec = tomllib.loads(netlist.with_suffix(".toml").read_text(encoding="utf-8"))["specs"][-1]
+    assert (spec["measure"], spec["target"][:2], spec["within"]) == ("half", "69", "5%")
