@@ -324,6 +324,10 @@ class Scope:
         words = re.findall(r"\w+", own.token.text.lower())
         if name in words or own.token.text.strip("{}' ").lower() == used:
             return False
+        # ngspice knows all plain numbers from the start, and works out the formulas in the order declared.
+        order = list(self.assignments)
+        if parse_spice_number(own.token.text) is None and order.index(used) > order.index(name):
+            return False
         message = (
             f"{card.name}: '{used}' in {name}= is the subcircuit's own, not its caller's, as in ngspice."
         )

@@ -93,6 +93,7 @@ def test_optional_pins(nodes, expected):
         ("ngspice", "w={3*l}", 3),
         ("ngspice", "l={l} w={3*l}", 30),
         ("ngspice", "l={w} w={l}", 10),
+        ("ngspice", "l={1+1} w={3*l}", 30),
         (LTSPICE, "l=2 w={3*l}", 30),
         (PSPICE, "PARAMS: w={3*l}", 30),
     ],

@@ -138,6 +138,13 @@ def test_the_current_into_a_transistors_pin():
     assert [voltage(model), voltage(model, "all")] == approx([50, 0.5 + 0.51], rel=1e-3)
 
 
+def test_a_capacitors_model_scales_it():
+    model = read(
+        "I1 0 out AC 1\nR1 out 0 1g\nC1 out 0 x7r 1u\n.model x7r CAP(C=2 TC1=0.01)\n.temp 77", PSPICE
+    )
+    assert voltage(model, line=AT_1K) == approx(1 / (S * 3e-6), rel=1e-6)
+
+
 def test_an_exponential_temperature_coefficient():
     model = read("I1 0 out 1\nR1 out 0 hot 10\n.model hot RES TCE=2\n.temp 37", PSPICE)
     assert voltage(model) == approx(10 * 1.01**20)
