@@ -46,6 +46,11 @@ class Differences:
         return self.step > 1e-6
 
     @property
+    def found_noise(self) -> bool:
+        """Whether there is more than rounding, even if too little to limit the accuracy."""
+        return bool(self.coarse and np.any(self.noise))
+
+    @property
     def noisy(self) -> bool:
         return bool(self.step > 1e-4 and np.any(self.noise))
 

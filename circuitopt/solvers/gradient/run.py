@@ -22,6 +22,7 @@ from circuitopt.solvers.gradient.region import Region
 from circuitopt.solvers.gradient.sampler import Sampler
 from circuitopt.solvers.gradient.scaling import Scaling
 from circuitopt.solvers.gradient.thrift import BOLD, CAREFUL
+from circuitopt.solvers.gradient.zero_start import probe_sizes
 from circuitopt.solvers.interface import Halt, Outcome, Search, Stop
 
 _FULL_TOLERANCE = 1e-12
@@ -71,6 +72,18 @@ class Run:
             Descent(self.here, model, precision, region, BOLD if self.is_design else CAREFUL)
         )
         return self._descents[-1]
+
+    def start_over(self) -> bool:
+        """After a descent, go back to the start if a variable that is zero there had the wrong size."""
+        here, sampler, scaling = self.here, self.here.sampler, self.here.scaling
+        doubtful = scaling.unsized if here.differences.found_noise else scaling.dormant
+        if here.exact or not doubtful.any():
+            return False
+        sizes, noise = probe_sizes(sampler, doubtful, here.point.x)
+        if not scaling.resize(sizes):
+            return False
+        self.here = Linearisation(sampler, scaling, Differences(sampler, noise=noise), here.broyden)
+        return True
 
     def remarks(self, stop: Stop) -> tuple[str, ...]:
         notes, differences = list(self.notes), self.here.differences

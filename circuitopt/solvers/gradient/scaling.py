@@ -20,6 +20,7 @@ from circuitopt.solvers.gradient.sampler import Point, Sampler
 _BOX_SHARE = 0.25
 _WIDE_BOX = 100.0
 _FLOOR_DECAY = 1.5
+_FAR_FROM_GUESS = 30.0
 _PROBE = 0.01
 _PROBED_CHANGE = (1e-4, 3e-2)
 
@@ -40,6 +41,16 @@ class Scaling:
             self._fixed[:] = True
             self.typical = np.minimum(given, self._ceiling)
         self.is_fixed = bool(self._fixed.all())
+        # Variables that start at zero, and those of them that have no effect there.
+        self.unsized = (start == 0) & ~self._fixed
+        self.dormant = np.zeros(start.size, bool)
+
+    def resize(self, sizes: np.ndarray) -> bool:
+        """Take these typical sizes, but for NaN; True if one of them is far from what was assumed."""
+        sizes = np.where(np.isnan(sizes), self.typical, np.minimum(sizes, self._ceiling))
+        was_wrong = np.abs(np.log(sizes / self.typical)).max() > math.log(_FAR_FROM_GUESS)
+        self.typical, self._floor = sizes, None
+        return bool(was_wrong)
 
     def scale(self, point: Point, jacobian: np.ndarray) -> np.ndarray:
         if self.is_fixed:
@@ -60,6 +71,7 @@ class Scaling:
         known, self._known = self._known, True
         if known:
             return False
+        self.dormant = self.unsized & ~jacobian.any(axis=0)
         sized = (point.x != 0) & ~self._fixed
         reference = float(np.linalg.norm(terms(point, jacobian * sized)))
         if reference == 0:

@@ -62,12 +62,16 @@ class NormSolver:
                 raise InputError(f"The option '{name}' must be true or false, not {getattr(self, name)!r}.")
 
     def run(self, search: Search) -> Outcome:
-        return run_stages(search, self._descend, Derivatives(self.scale, self.noise, self.broyden))
+        return run_stages(search, self._solve, Derivatives(self.scale, self.noise, self.broyden))
 
     def _model(self, norm: Norm) -> Model:
         if norm.kind in ("minimax", "l1"):
             return KinkedModel(norm)
         return (TwoStageModel if self.second_stage else SmoothModel)(norm, damped=self.form == "damped")
+
+    def _solve(self, run: Run) -> Stop:
+        stop = self._descend(run)
+        return self._descend(run) if run.start_over() else stop
 
     def _descend(self, run: Run) -> Stop:
         precision = run.precision(self.tolerance)

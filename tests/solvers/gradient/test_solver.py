@@ -215,3 +215,16 @@ def test_bad_options_are_refused(options, complaint):
 def test_the_iteration_limit_is_kept_and_named():
     found = co.solve(rosenbrock, [-1.2, 1], options=NormSolver(iterations=3))
     assert found.nit == 3 and not found.success and "3 iterations" in found.message
+
+
+@pytest.mark.parametrize("norm", NORMS)
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_picofarads_and_megohms_that_start_at_zero(norm, noise):
+    t = np.linspace(0, 10e-6, 21)
+
+    def decay(x):
+        volts, farads, ohms = x
+        return volts * np.exp(-t / (1e6 * (farads + 1e-12))) + ohms / 1e6 - 5 * np.exp(-t / 4.7e-6) - 0.3
+
+    result = co.solve(with_noise(decay, noise), [0, 0, 0], norm)
+    assert result.x == pytest.approx([5, 3.7e-12, 3e5], rel=0.03, abs=0)
