@@ -15,19 +15,18 @@ from circuitopt.problem.space import Range
 from circuitopt.reports.document import Marked, Notes, Plot, Report, Section, Table
 from circuitopt.reports.figures import BAD, GOOD, MAIN, MUTED
 from circuitopt.studies.design.closing import Closing
+from circuitopt.studies.design.explanation import explanation
 from circuitopt.studies.design.ledger import Ledger
-from circuitopt.studies.design.limiting import Limiting
 from circuitopt.studies.design.result import DesignResult
 from circuitopt.studies.specs import channels
 from circuitopt.studies.specs.plots import response_plots
-from circuitopt.studies.specs.tables import corner_table, shown, spec_table, verdict
+from circuitopt.studies.specs.tables import corner_table, spec_table, verdict
 from circuitopt.units import engineering
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_DOTS = 1500
-_MOST_LINES = 5
 
 
 def design_report(
@@ -47,7 +46,7 @@ def design_report(
         corner_table(closing.after),
         *plots,
         *values,
-        Notes("What limits this design", _limiting_lines(setup, result.limiting)),
+        Notes("What limits this design", explanation(setup, ledger, closing.after, result.limiting)),
         *response_plots(curves, closing.after, closing.before),
         Notes("What was tried", result.tried, in_terminal=not result.met),
         Plot(
@@ -97,41 +96,6 @@ def _position_note(variable: Range, value: float) -> Marked:
         value, [variable.low, variable.high], rtol=1e-5, atol=1e-9 * (variable.high - variable.low)
     )
     return Marked("at min" if at_bound[0] else "at max" if at_bound[1] else "", "caution")
-
-
-def _limiting_lines(setup: Setup, limiting: Limiting) -> list[str]:
-    requirements = {each.name: each for each in setup.requirements}
-    ranges = {each.name: each for each in setup.space.ranges}
-
-    def buys(gain: float) -> str:
-        if limiting.objective == Limiting.objective:
-            return f"would lower the worst error by about {gain:.2g}"
-        size = shown(float(f"{gain:.2g}"), requirements[limiting.objective].unit)
-        return f"would improve {limiting.objective} by about {size}"
-
-    lines = []
-    for spec in limiting.specs[:_MOST_LINES]:
-        requirement = requirements[spec.name]
-        amount = float(f"{0.01 / requirement.limits[0].weight:.1g}")
-        place = f" at {spec.corner}" if len(setup.corners) > 1 else ""
-        lines.append(
-            f"{spec.name}{place} ({spec.share:.0%}): relaxing it by {shown(amount, requirement.unit)} "
-            f"{buys(spec.gain_per_unit * amount)}."
-        )
-    for bound in limiting.bounds[:_MOST_LINES]:
-        variable = ranges[bound.name]
-        amount = 0.1 * (abs(bound.value) if variable.logarithmic else variable.high - variable.low)
-        wider = engineering(bound.value + (amount if bound.bound == "max" else -amount), variable.unit, 3)
-        lines.append(
-            f"{bound.name} is at its {bound.bound}: allowing {wider} {buys(bound.gain_per_unit * amount)}."
-        )
-    ranked = sorted(limiting.influence, key=lambda name: -limiting.influence[name])
-    slight = [name for name in ranked if limiting.influence[name] < 0.01]
-    if len(ranked) > 1:
-        strong = [name for name in ranked[: min(3, len(ranked) - 1)] if name not in slight]
-        hardly = f" Hardly at all: {', '.join(slight[-8:])}." if slight else ""
-        lines.append(f"Variables that matter most: {', '.join(strong)}.{hardly}")
-    return lines
 
 
 def _draw_convergence(ledger: Ledger, figure: Figure) -> None:

@@ -252,3 +252,22 @@ def test_a_guessed_code_page_is_owned_up_to(write, name, warned):
     text = f'netlist = "d.cir"  # делитель\n[[specs]]\nname = "{name}"\nmeasure = "v(out)"\nmin = 1'
     warnings = co.simulate(write("d.toml", text.encode("cp1251"))).warnings
     assert ["Windows-1252" in each for each in warnings] == [True] * warned
+
+
+def test_a_miss_that_only_the_series_causes_says_so(divider):
+    variables = {"R2": {"min": 10, "max": "100k", "series": "E3"}}
+    result = co.design(divider(co.Spec("v(out)", target=2.5), variables=variables))
+    assert (result.met, result.variables) == (False, {"R2": 470})
+    assert "without them the specs are met" in repr(result)
+
+
+def test_an_easy_spec_that_is_given_up_for_a_hopeless_one_is_named(divider):
+    specs = co.Spec("-i(V1)", max="1u", name="hopeless"), co.Spec("v(out)", max=8, name="easy")
+    assert "easy: missed by far less" in repr(co.design(divider(*specs), budget=100))
+
+
+def test_a_wider_bound_is_never_a_negative_part(divider):
+    variables = {"R2": {"min": 500, "max": "100k", "scale": "linear"}}
+    assert "allowing 450 Ω" in repr(
+        co.design(divider(co.Spec("v(out)", max=1), variables=variables), budget=50)
+    )
