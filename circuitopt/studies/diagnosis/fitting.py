@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ _SMALL_CHANGE = 0.03
 _FIRST_RADIUS, _SETTLED_STEP, _SETTLED_MISFIT = 1.5, 0.03, 0.3
 _HOPELESS = 25.0
 _FARTHEST = 25.0
+_FIRST_BLUR, _SHARPENING = 0.3, 3.0
 
 Hypothesis = tuple[Fault, ...]
 
@@ -139,6 +140,20 @@ def fit_all(case: Case, trials: Sequence[Trial], best_misfit: float = math.inf) 
     return fits
 
 
+def eased_in(case: Case, trials: Sequence[Trial], scatter: np.ndarray) -> list[Trial]:
+    """Starts that are already on the floor of the valley, for those trials that can reach it.
+
+    Readings far finer than their `scatter` between healthy boards (in noise units) leave the parts a narrow,
+    curved valley, which a full step overshoots. So the readings are blurred, and sharpened fit by fit.
+    """
+    blur, eased = _FIRST_BLUR * scatter, list(trials)
+    while eased and blur.max() > 1:
+        fits = fit_all(replace(case, noise=case.noise * np.maximum(blur, 1)), eased)
+        eased = [Trial(fit.faults, fit.state) for fit in fits if fit.misfit < 2 * case.misfit_limit]
+        blur = blur / _SHARPENING
+    return eased
+
+
 class _Step(NamedTuple):
     """One Gauss–Newton step of each trial. `misfit` is at the present state, `promised` after the step.
 
@@ -163,11 +178,10 @@ def _linearisation_error(slopes: np.ndarray, residuals: np.ndarray) -> tuple[np.
     A step of d small changes has an error of about d² small changes squared.
     """
     effects = np.sqrt(1 + _SMALL_CHANGE**2 * (np.einsum("kmn,kmn->km", slopes, slopes) + residuals**2))
-    distance = np.sqrt(((residuals / effects) ** 2).mean(axis=1, keepdims=True))
-    error = effects * distance * np.clip(_SMALL_CHANGE * distance, _SMALL_CHANGE, 0.3)
-    return np.maximum(np.minimum(error, 0.1 * np.abs(residuals).max(axis=1, keepdims=True)), 1), distance[
-        :, 0
-    ]
+    distance = np.sqrt(((residuals / effects) ** 2).mean(axis=1))
+    error = effects * (distance * np.clip(_SMALL_CHANGE * distance, _SMALL_CHANGE, 0.3))[:, None]
+    ceiling = 0.1 * np.abs(residuals).max(axis=1, keepdims=True)
+    return np.maximum(np.minimum(error, ceiling), 1), distance
 
 
 class _Batch:

@@ -2,7 +2,8 @@
 
 Screening proposes and fitting decides: first at the nominal board, then at each fit that takes the lead,
 until no proposal comes near the best. If that leaves the readings unexplained, or rests on a fault too large
-for the linear model, the best smaller hypotheses are each tried with one more gross fault.
+for the linear model, the best smaller hypotheses are each tried with one more gross fault. A fault that
+is faint must last prove that the readings cannot do without it.
 """
 
 from __future__ import annotations
@@ -16,7 +17,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from circuitopt.errors import SimulatorError
-from circuitopt.studies.diagnosis.fitting import FALSE_ALARMS, Case, Fit, Hypothesis, Trial, fit_all
+from circuitopt.studies.diagnosis.fitting import FALSE_ALARMS, Case, Fit, Hypothesis, Trial, eased_in, fit_all
+from circuitopt.studies.diagnosis.parts import Fault
 from circuitopt.studies.diagnosis.screening import Screening, is_gross, lone_faults, screen, sweep
 from circuitopt.studies.diagnosis.testability import Sight
 
@@ -25,6 +27,7 @@ _WINDOW = 5.0
 _ALL_SWEPT, _LEADERS_SWEPT = 40, 8
 _SMALL_JACOBIAN = 10_000
 _MOST_PAIRED_READINGS = 2_000_000
+_FAINT_SPREADS = 10
 _LEAST_PROBABILITY, _LEAST_LISTED = 1e-4, 5
 
 
@@ -98,6 +101,7 @@ class Ranking:
             and (not self.explains(self.best) or (curved and len(self.best.faults) > 1))
         ):
             self._try_all_pairs()
+        self._challenge_faint_faults()
         self.fit(list(islice(self._look_alikes(self.best), 2 * self._effort.batch)))
 
     def fit(self, trials: Sequence[Trial]) -> None:
@@ -255,6 +259,34 @@ class Ranking:
         if len(parents) ** 2 * len(self.case.values) <= _MOST_PAIRED_READINGS:
             self.fit(sweep(self.case, parents, self._suspects)[: 3 * self._effort.batch])
             self._follow()
+
+    def _challenge_faint_faults(self) -> None:
+        """A spare fault widens a fit's valley, and so can win merely because the fit without it failed."""
+        best, parts = self.best, self.case.parts
+        faint = [fault for fault in best.faults if self._is_faint(best, fault)]
+        if not faint and self.explains(best):
+            return
+        spared = (some for count in range(len(faint) + 1) for some in combinations(faint, count))
+        trials = [trial for some in spared for trial in self._without(best, some)]
+        self.fit(eased_in(self.case, trials, np.linalg.norm(best.slopes * parts.spread, axis=1)))
+        self._follow()
+
+    def _without(self, fit: Fit, spared: Sequence[Fault]) -> list[Trial]:
+        """From several boards within tolerance: magnitudes alone can be met in more ways than one."""
+        parts = self.case.parts
+        faults = tuple(fault for fault in fit.faults if fault not in spared)
+        is_faulty = np.isin(np.arange(len(fit.state)), [fault.column for fault in faults])
+        offsets = np.clip(fit.state - parts.healthy, -parts.tolerances, parts.tolerances)
+        return [
+            Trial(faults, np.where(is_faulty, fit.state, parts.healthy + side * offsets))
+            for side in (0, 1, -1)
+        ]
+
+    def _is_faint(self, fit: Fit, fault: Fault) -> bool:
+        """A leak or a series resistance of any size counts, as it has no tolerance to be measured by."""
+        if fault.kind != "drift":
+            return fault.scale > 0
+        return bool(abs(fit.state[fault.column]) < _FAINT_SPREADS * self.case.parts.spread[fault.column])
 
     def _untried(self, trials: Iterable[Trial]) -> list[Trial]:
         return list({trial.faults: trial for trial in trials if trial.faults not in self._tried}.values())

@@ -91,6 +91,20 @@ def test_opens_and_shorts_of_the_low_pass():
     assert [kinds(each) for each in found] == [{name: kind} for name, kind in cases]
 
 
+@pytest.mark.parametrize("decimals", [4, 6])
+def test_fine_magnitudes_do_not_make_a_healthy_filter_faulty(decimals):
+    rng, rows = np.random.default_rng(0), []
+    for board in range(8):
+        values = {name: value * rng.uniform(0.95, 1.05) for name, value in boards.LOWPASS_PARTS.items()}
+        for frequency in np.linspace(1e5, 2e6, 12):
+            magnitude = abs(boards.lowpass_voltages(values, frequency)["out"])
+            rows.append((board, frequency, round(magnitude, decimals)))
+    found = co.diagnose(
+        LOWPASS, DataFrame(rows, columns=["board", "frequency", "mag(v(out))"]), jobs=1
+    ).boards
+    assert [(each.faults, each.explained) for each in found] == [([], True)] * 8
+
+
 def test_two_gross_drifts_that_move_the_resonances():
     rows = boards.lowpass_rows("X", {"L2": 4.0, "C7": 4.0}, np.random.default_rng(0))
     (board,) = co.diagnose(LOWPASS, DataFrame(rows)).boards
