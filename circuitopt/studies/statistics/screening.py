@@ -29,7 +29,9 @@ from circuitopt.studies.statistics.estimators import median_spread
 
 _FALSE_ALARMS_PER_TABLE = 0.05
 _RIDGE = 0.02**2  # no parameter is taken to follow from the others to better than 2% of its spread
-_SPARE_DEVICES = 2  # a view is tested only with this many more devices than parameters
+# A view is tested only with this many more devices than parameters. The search picks its reference, and among
+# a handful of devices it would always find a few that lie on a line.
+_SPARE_FOR_ONE, _SPARE_FOR_SEVERAL = 2, 5
 _STRONG_CORRELATION = 0.5
 _FARTHEST = 1e6  # in σ: anything beyond is simply far
 
@@ -162,7 +164,8 @@ class _Search:
         complete = present.all(axis=1)
         reference = regular & complete
         m = int(reference.sum())
-        if m < len(columns) + _SPARE_DEVICES:
+        least_spare = _SPARE_FOR_ONE if len(columns) == 1 else _SPARE_FOR_SEVERAL
+        if m < len(columns) + least_spare:
             return np.ones(len(regular))
         offsets = np.nan_to_num(self.z[:, columns] - self.z[reference][:, columns].mean(axis=0))
         precision = self._precision(offsets[reference], columns)
@@ -178,7 +181,7 @@ class _Search:
         outside = 1 / (1 + squares * m / (m**2 - 1))
         spare = m - q - reference
         tails = betainc(spare / 2, q / 2, np.where(reference, inside, outside).clip(0, 1))
-        return np.where(spare < _SPARE_DEVICES, 1, tails)
+        return np.where(spare < least_spare, 1, tails)
 
     def _spread(self, column: int, regular: np.ndarray) -> tuple[float, float, int]:
         """The regular devices' mean, spread and number."""
