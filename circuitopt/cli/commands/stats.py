@@ -24,9 +24,8 @@ def command(
     ignore: Annotated[
         list[str] | None, Option(metavar="NAME", help="Leave this column out; repeatable.")
     ] = None,
-    seed: Annotated[
-        int, Option(hidden=True)
-    ] = 0,  # nothing here is random, but scripts pass it to every study
+    # Nothing here is random, but scripts pass a seed to every study.
+    seed: Annotated[int, Option(hidden=True)] = 0,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:

@@ -11,10 +11,11 @@ from circuitopt.studies.diagnosis import plots
 from circuitopt.studies.diagnosis.boards import SURE
 from circuitopt.studies.diagnosis.findings import BoardDiagnosis, Coverage, FaultyPart, NextReading
 from circuitopt.studies.diagnosis.parts import Parts
+from circuitopt.studies.wording import listed
 from circuitopt.units import engineering
 
 _LIKELY, _WORTH_NAMING = 0.8, 0.01
-_MOST_HYPOTHESES, _MOST_NAMES, _MOST_GROUPS = 6, 12, 8
+_MOST_HYPOTHESES, _MOST_FREQUENT, _MOST_GROUPS = 6, 12, 8
 _BOARDS_IN_DETAIL = 4
 _FAINT_DRIFT = 9.0
 _CAUSES = (
@@ -58,7 +59,7 @@ def _board_report(
     verdict = Marked(f"{found.text}." if board.faults else "No fault was found.", found.tone)
     summary = f"The probability that this is exactly right is {_percent(board.probability)}."
     if coverage.untestable and not board.faults:
-        summary += f" That leaves aside drifts in {_names(coverage.untestable)}, which would not show."
+        summary += f" That leaves aside drifts in {listed(coverage.untestable)}, which would not show."
     if doubt := _doubt(board):
         summary += f" Otherwise: {doubt}."
     if board.probability < _LIKELY and board.next_readings:
@@ -115,7 +116,7 @@ def _coverage_report(title: str, parts: Parts, coverage: Coverage) -> Report:
         "The least drift stands four standard deviations clear of the noise and of all parts' tolerances."
     )
     additions = [
-        f"{each.add}: " + (f"also tells {_names(each.reveals)}" if each.reveals else "shows smaller drifts")
+        f"{each.add}: " + (f"also tells {listed(each.reveals)}" if each.reveals else "shows smaller drifts")
         for each in coverage.additions
     ]
     sections: list[Section] = [
@@ -127,7 +128,7 @@ def _coverage_report(title: str, parts: Parts, coverage: Coverage) -> Report:
     verdict = Marked(
         f"A fault can be named in {named} of {parts.suspects} parts.", "caution" if hidden else "good"
     )
-    summary = f"Probes: {_names(coverage.probes)}."
+    summary = f"Probes: {listed(coverage.probes)}."
     summary += f" The best to add is {coverage.additions[0].add}." if coverage.additions else ""
     return Report(title, verdict, summary, sections)
 
@@ -149,7 +150,7 @@ def _coverage_row(name: str, coverage: Coverage) -> list[str | Marked]:
     drift = coverage.least_drifts[name]
     if drift >= _FAINT_DRIFT:
         return [name, Marked("hides behind the tolerances", "bad"), "over ×10"]
-    told = Marked(f"looks like {_names(others)}", "caution") if others else Marked("can be named", "good")
+    told = Marked(f"looks like {listed(others)}", "caution") if others else Marked("can be named", "good")
     return [name, told, f"{drift:.0%}"]
 
 
@@ -171,11 +172,11 @@ def _faults_table(parts: Parts, board: BoardDiagnosis) -> Table:
 
 
 def _hypotheses_table(board: BoardDiagnosis) -> Table:
-    listed = [each for each in board.hypotheses[:_MOST_HYPOTHESES] if each.probability >= _WORTH_NAMING]
+    named = [each for each in board.hypotheses[:_MOST_HYPOTHESES] if each.probability >= _WORTH_NAMING]
     if not board.explained:
-        rows = [[_set(each.elements)] for each in listed[:3]]
+        rows = [[_set(each.elements)] for each in named[:3]]
         return Table("Nearest hypotheses, none of which fits", ["faulty parts"], rows)
-    rows = [[_set(each.elements), _percent(each.probability)] for each in listed]
+    rows = [[_set(each.elements), _percent(each.probability)] for each in named]
     return Table("Hypotheses", ["faulty parts", "probability"], rows if len(rows) > 1 else [])
 
 
@@ -196,7 +197,7 @@ def _boards_table(parts: Parts, boards: Sequence[BoardDiagnosis]) -> Table:
 
 def _frequent_table(faulty: Sequence[BoardDiagnosis], expected: Counter[str]) -> Table:
     counts = Counter(fault.element for board in faulty for fault in board.faults)
-    rows = [[name, str(count), f"{expected[name]:.1f}"] for name, count in counts.most_common(_MOST_NAMES)]
+    rows = [[name, str(count), f"{expected[name]:.1f}"] for name, count in counts.most_common(_MOST_FREQUENT)]
     caption = "The expected number adds up each board's probability of that fault."
     repeats = max(counts.values(), default=0) > 1
     return Table("Most frequent faults", ["part", "boards", "expected"], rows if repeats else [], caption, 5)
@@ -205,14 +206,14 @@ def _frequent_table(faulty: Sequence[BoardDiagnosis], expected: Counter[str]) ->
 def _limits(coverage: Coverage) -> Notes:
     groups = coverage.ambiguity_groups
     lines = [
-        f"{_names(group)} look alike: a drift in one could be in another." for group in groups[:_MOST_GROUPS]
+        f"{listed(group)} look alike: a drift in one could be in another." for group in groups[:_MOST_GROUPS]
     ]
     if len(groups) > _MOST_GROUPS:
         lines.append(f"So do {len(groups) - _MOST_GROUPS} more groups, which --json lists.")
     if partly := [name for name in coverage.untestable if name in coverage.only_broken]:
-        lines.append(f"A drift would not show, only an open or a short: {_names(partly)}.")
+        lines.append(f"A drift would not show, only an open or a short: {listed(partly)}.")
     if unseen := [name for name in coverage.untestable if name not in coverage.only_broken]:
-        lines.append(f"Not tested at all: {_names(unseen)}.")
+        lines.append(f"Not tested at all: {listed(unseen)}.")
     return Notes("What these readings cannot tell", lines)
 
 
@@ -258,11 +259,6 @@ def _unit(parts: Parts, fault: FaultyPart) -> str:
 
 def _set(elements: Sequence[str]) -> str:
     return " and ".join(elements) or "no fault"
-
-
-def _names(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def _percent(probability: float) -> str:

@@ -9,6 +9,7 @@ from circuitopt.datafiles.tables import write_table
 from circuitopt.reports.document import Report
 from circuitopt.studies.diagnosis.findings import BoardDiagnosis, Coverage
 from circuitopt.studies.diagnosis.parts import Parts
+from circuitopt.studies.overwriting import is_among
 from circuitopt.studies.result import Result
 
 if TYPE_CHECKING:
@@ -65,8 +66,8 @@ class DiagnosisResult(Result):
 
     def save(self, folder: Path) -> None:
         if self.boards:
-            path, inputs = folder / "faults.csv", {each.resolve() for each in self.inputs}
-            while path.resolve() in inputs:
+            path = folder / "faults.csv"
+            while is_among(path, self.inputs):
                 path = path.with_stem(f"{path.stem}-found")
             write_table(path, _FAULT_COLUMNS, self._fault_rows())
             self.files["faults"] = path

@@ -89,14 +89,17 @@ def diagnose(
     result.warnings = [*model.warnings, *warnings, *result.warnings]
     table = [Path(readings)] if isinstance(readings, str | os.PathLike) else []
     result.inputs = [path.absolute() for path in (*model.files, *table)]
-    result.settings = {"--method": method, "--max-faults": max_faults, "--engine": result.engine}
-    result.settings |= {
+    result.settings = {
+        "--method": method,
+        "--max-faults": max_faults,
+        "--engine": result.engine,
         "--tolerance": tolerance,
         "--noise": noise,
         "--suspects": patterns,
         "--probe": offered,
+        "--frequency": _frequencies(frequency),
+        "--set": dict(model.settings),
     }
-    result.settings |= {"--frequency": _frequencies(frequency), "--set": dict(model.settings)}
     if folder := output_folder(out, Path(netlist) if table or sheet is None else None):
         result.save(folder)
     return result

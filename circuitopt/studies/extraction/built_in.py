@@ -28,18 +28,10 @@ from circuitopt.models.fet.subcircuits import materka_subcircuit, small_signal_s
 from circuitopt.models.interface import Failure
 from circuitopt.studies.arguments import Values
 from circuitopt.studies.extraction.biases import DRAIN_CURRENT, VDS, VGS, StatedBias, stated_bias
+from circuitopt.studies.extraction.coordinates import Coordinates
+from circuitopt.studies.extraction.curves import Axis, Bench, Curve, flat, read_s_parameters, s_curves
 from circuitopt.studies.extraction.grouping import Entry
-from circuitopt.studies.extraction.interface import (
-    Axis,
-    Bench,
-    Coordinates,
-    Curve,
-    Guess,
-    Named,
-    flat,
-    read_s_parameters,
-    s_curves,
-)
+from circuitopt.studies.extraction.interface import Guess, Named
 from circuitopt.studies.extraction.sweeps import is_table, split_sweeps
 from circuitopt.textfiles import write_file
 from circuitopt.units import engineering, parse_quantity

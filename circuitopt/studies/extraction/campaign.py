@@ -23,14 +23,16 @@ from circuitopt.models.interface import Failure
 from circuitopt.runs.evaluator import Evaluator
 from circuitopt.runs.progress import Progress, ProgressCallback
 from circuitopt.solvers.norms import Norm
+from circuitopt.studies.extraction.coordinates import Coordinates
+from circuitopt.studies.extraction.curves import Bench
 from circuitopt.studies.extraction.fitting import HUBER_SIGMAS, Fit, Fitting, Job
-from circuitopt.studies.extraction.interface import Bench, Coordinates, DeviceModel, Guess
+from circuitopt.studies.extraction.interface import DeviceModel, Guess
 from circuitopt.studies.extraction.population import LOOSE, Population, apart, pooled
 
 FEWEST_TO_POOL = 5
 _FIRST_WIDTH = 0.5
 _CANDIDATES = 3
-_ROUNDS = {True: 5, False: 1}  # by whether simulations are cheap
+_CHEAP_ROUNDS, _DEAR_ROUNDS = 5, 1
 _SETTLED = 0.5
 _WORSE_THAN_USUAL = 1.5
 _POOR, _HOPELESS = 0.1, 0.5  # shares of the data that a fit leaves unexplained
@@ -65,7 +67,8 @@ class Campaign:
         self._try_own_starts()
         for device in [device for device in self.fits if self._unexplained(device) > _HOPELESS]:
             self._give_up(device)
-        for number in range(_ROUNDS[self._cheap] if len(self.fits) >= FEWEST_TO_POOL else 0):
+        rounds = _CHEAP_ROUNDS if self._cheap else _DEAR_ROUNDS
+        for number in range(rounds if len(self.fits) >= FEWEST_TO_POOL else 0):
             population = pooled(list(self.fits.values()), self.coordinates)
             if number and population.gain < _SETTLED:
                 break

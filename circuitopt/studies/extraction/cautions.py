@@ -10,7 +10,7 @@ import numpy as np
 from circuitopt.errors import with_place
 from circuitopt.studies.extraction.campaign import FEWEST_TO_POOL
 from circuitopt.studies.extraction.result import DeviceFit, ExtractionResult
-from circuitopt.studies.statistics.cautions import listed
+from circuitopt.studies.wording import listed
 
 _WORSE_THAN_USUAL = 3.0
 _POOR = 0.15  # the share of the data that a fit leaves unexplained

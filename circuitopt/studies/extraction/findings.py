@@ -19,7 +19,7 @@ from circuitopt.studies.extraction.interface import DeviceModel
 from circuitopt.studies.extraction.loading import nothing_left
 from circuitopt.studies.extraction.result import DeviceFit, ExtractionResult, ParameterSummary, State
 
-_SAMPLES = {True: 1000, False: 200}  # by whether simulations are cheap
+_CHEAP_SAMPLES, _DEAR_SAMPLES = 1000, 200
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,8 @@ def _summaries(campaign: Campaign, model: DeviceModel) -> dict[str, ParameterSum
         "undetermined": population.undetermined,
         "relative": population.offset,
     }
-    typical, rates = (
-        coordinates.values(population.centre),
-        coordinates.rates(population.centre) * ~coordinates.fixed,
-    )
+    typical = coordinates.values(population.centre)
+    rates = coordinates.rates(population.centre) * ~coordinates.fixed
     return {
         name: ParameterSummary(
             float(typical[column]),
@@ -117,8 +115,7 @@ def add_statistics(
         from circuitopt.studies.statistics.run import estimate_statistics
 
         result.statistics = statistics = estimate_statistics(result.table, out=False)
-        # Constant columns and poor fits have been spoken of.
-        result.warnings += [each for each in statistics.warnings if not each.startswith(("Held", "Ordinary"))]
+        result.warnings += statistics.doubts
         if check.samples != 0:
             _add_verification(result, check.model or statistics.model, campaign, check, evaluator, progress)
     if check.model and result.verification is None and check.samples != 0:
@@ -140,10 +137,8 @@ def _add_verification(
         return
     benches, fitted = [each.bench for each in alike], np.array([each.responses for each in alike])
     typical = np.array([each.typical for each in result.parameters.values()])
-    columns, count = (
-        verification.columns_of(model, [*result.parameters]),
-        check.samples or _SAMPLES[benches[0].cheap],
-    )
+    columns = verification.columns_of(model, [*result.parameters])
+    count = check.samples or (_CHEAP_SAMPLES if benches[0].cheap else _DEAR_SAMPLES)
     drawn = verification.draw_devices(model, columns, typical, campaign.coordinates, count, check.seed)
     result.verification = verification.verify(benches, fitted, drawn, evaluator, check.seed, progress)
     if result.verification is None:

@@ -22,7 +22,8 @@ from circuitopt.models.interface import Failure
 from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.interface import Halt, Search, Stop
 from circuitopt.solvers.norms import Norm
-from circuitopt.studies.extraction.interface import Bench, Coordinates, Simulate
+from circuitopt.studies.extraction.coordinates import Coordinates
+from circuitopt.studies.extraction.curves import Bench, Simulate
 
 HUBER_SIGMAS = 2.0
 _LEAST_NOISE = 1e-6  # no instrument is better, and differences would not support a finer fit

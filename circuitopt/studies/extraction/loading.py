@@ -13,8 +13,9 @@ from circuitopt.errors import FilePath, InputError, suggestion
 from circuitopt.studies.arguments import Values
 from circuitopt.studies.extraction import grouping
 from circuitopt.studies.extraction.built_in import BUILT_IN
+from circuitopt.studies.extraction.curves import Bench
 from circuitopt.studies.extraction.grouping import Entry, Skipped
-from circuitopt.studies.extraction.interface import Bench, DeviceModel
+from circuitopt.studies.extraction.interface import DeviceModel
 
 
 def open_model(

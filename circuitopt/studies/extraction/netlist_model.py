@@ -24,19 +24,11 @@ from circuitopt.problem.observations import Observation, Observing, complex_refu
 from circuitopt.problem.setup import set_values
 from circuitopt.problem.space import build_space
 from circuitopt.studies.arguments import Values
+from circuitopt.studies.extraction.coordinates import Coordinates
+from circuitopt.studies.extraction.curves import FREQUENCY, Axis, Bench, Curve, read_s_parameters, s_curves
 from circuitopt.studies.extraction.description import Comparison, Source, read_description
 from circuitopt.studies.extraction.grouping import Entry
-from circuitopt.studies.extraction.interface import (
-    FREQUENCY,
-    Axis,
-    Bench,
-    Coordinates,
-    Curve,
-    Guess,
-    Named,
-    read_s_parameters,
-    s_curves,
-)
+from circuitopt.studies.extraction.interface import Guess, Named
 from circuitopt.studies.extraction.sweeps import is_table, split_sweeps
 from circuitopt.units import engineering
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from circuitopt.reports.document import Plot
 from circuitopt.reports.figures import BAD, MAIN, MUTED, SERIES, engineering_ticks
-from circuitopt.studies.extraction.interface import FREQUENCY, Axis, Curve
+from circuitopt.studies.extraction.curves import FREQUENCY, Axis, Curve
 from circuitopt.studies.extraction.result import DeviceFit
 from circuitopt.studies.extraction.verification import Verification
 

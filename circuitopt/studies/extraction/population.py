@@ -24,8 +24,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from circuitopt.studies.extraction.coordinates import Coordinates
 from circuitopt.studies.extraction.fitting import Fit
-from circuitopt.studies.extraction.interface import Coordinates
 from circuitopt.studies.statistics.estimators import median_spread
 
 LOOSE = 2.0  # the width of a pull that only keeps a fit unique

@@ -11,8 +11,8 @@ import numpy as np
 
 from circuitopt.reports.document import Report
 from circuitopt.solvers.interface import Stop
+from circuitopt.studies.extraction.curves import Bench
 from circuitopt.studies.extraction.grouping import Skipped
-from circuitopt.studies.extraction.interface import Bench
 from circuitopt.studies.extraction.verification import Verification
 from circuitopt.studies.result import Result
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from circuitopt.datafiles.statistical_model import StatisticalModel, write_model
 from circuitopt.datafiles.tables import TableSource, write_table
-from circuitopt.errors import FilePath, InputError, SimulatorError
+from circuitopt.errors import FilePath, SimulatorError
 from circuitopt.runs.evaluator import Evaluator
 from circuitopt.runs.progress import ProgressCallback
 from circuitopt.runs.session import RunSettings, open_run
@@ -22,6 +22,7 @@ from circuitopt.studies.extraction.grouping import Entry, Skipped
 from circuitopt.studies.extraction.interface import DeviceModel
 from circuitopt.studies.extraction.loading import gather_files, nothing_left, open_model, read_benches
 from circuitopt.studies.extraction.result import ExtractionResult
+from circuitopt.studies.overwriting import is_among, refuse_overwriting
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -66,7 +67,8 @@ def extract(
         raise nothing_left(skipped)
     inputs = [*device_model.files, *listing, *(path for bench in benches for path in bench.files)]
     folder = output_folder(out, Path(device_model.name))
-    _protect([*inputs, *check.files], folder)
+    if folder:
+        refuse_overwriting(folder / _OUTPUTS["parameters"], [*inputs, *check.files])
     flags = {"--norm": norm, "--seed": seed, "--set": dict(set or {}), "--engine": engine}
     identity = {"the model": device_model.name, "the list of devices": _grouping_text(entries)}
     identity |= {flag: str(given) for flag, given in flags.items()}
@@ -92,16 +94,6 @@ def _grouping_text(entries: Sequence[Entry]) -> str:
         return [each if isinstance(each, str) else each.text for each in entry.conditions.values()]
 
     return "\n".join(repr((entry.device, entry.path.name, stated(entry))) for entry in entries) + "\n"
-
-
-def _protect(inputs: Sequence[Path], folder: Path | None) -> None:
-    path = folder / _OUTPUTS["parameters"] if folder else None
-    if path and _is_among(path, inputs):
-        raise InputError("The output would overwrite this input. Choose another folder with --out.", path)
-
-
-def _is_among(path: Path, inputs: Sequence[Path]) -> bool:
-    return path.exists() and any(map(path.samefile, inputs))
 
 
 def _study(
@@ -134,9 +126,9 @@ def _write(result: ExtractionResult, model: DeviceModel, folder: Path, inputs: S
     write_table(paths["parameters"], *result.rows())
     result.files["parameters"] = paths["parameters"]
     result.files |= model.write({each.device: each.parameters for each in result.devices}, folder)
-    if result.statistics and not _is_among(paths["model"], inputs):
+    if result.statistics and not is_among(paths["model"], inputs):
         write_model(paths["model"], result.statistics.model)
         result.files["model"] = paths["model"]
-    if result.verification and not _is_among(paths["verification"], inputs):
+    if result.verification and not is_among(paths["verification"], inputs):
         write_table(paths["verification"], *result.verification.rows())
         result.files["verification"] = paths["verification"]

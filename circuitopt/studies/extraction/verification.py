@@ -22,7 +22,8 @@ from circuitopt.errors import InputError, suggestion
 from circuitopt.models.interface import Failure
 from circuitopt.runs.evaluator import Evaluator
 from circuitopt.runs.progress import Progress, ProgressCallback
-from circuitopt.studies.extraction.interface import Bench, Coordinates
+from circuitopt.studies.extraction.coordinates import Coordinates
+from circuitopt.studies.extraction.curves import Bench
 
 _STANDARD_ERRORS = 3.0
 _MOST_COMPARED = 400

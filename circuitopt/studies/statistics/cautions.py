@@ -9,6 +9,7 @@ import numpy as np
 
 from circuitopt.studies.statistics.batch import Batch
 from circuitopt.studies.statistics.parameters import Fit
+from circuitopt.studies.wording import listed
 
 _ENOUGH_DEVICES = 20
 _MANY_FLAGGED = 0.25
@@ -17,20 +18,20 @@ _TESTED_VALUES = 500  # with more, departures too small to matter are significan
 _POOR_FIT = 3.0
 
 
-def cautions(batch: Batch, fits: Sequence[Fit], regular: np.ndarray) -> Iterator[str]:
-    yield from _about_batch(regular, sum(fit.normal.std > 0 for fit in fits))
+def about_table(batch: Batch, fits: Sequence[Fit], regular: np.ndarray) -> Iterator[str]:
     if constant := [fit.scale.parameter.name for fit in fits if fit.normal.std == 0]:
         yield f"Held fixed in the model, having no spread: {listed(constant)}."
     if gaps := [f"{f.scale.parameter.name} ({n})" for f in fits if (n := len(regular) - f.statistics.count)]:
         yield f"Blank cells in {listed(gaps)}: each estimate uses the devices that have a value."
-    for fit in fits:
-        yield from _about_threshold(fit)
-    yield from _about_shapes([fit for fit in fits if fit.normal.std > 0], regular)
     yield from _about_fit_errors(batch, regular)
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def about_estimates(fits: Sequence[Fit], regular: np.ndarray) -> Iterator[str]:
+    varying = [fit for fit in fits if fit.normal.std > 0]
+    yield from _about_batch(regular, len(varying))
+    for fit in fits:
+        yield from _about_threshold(fit)
+    yield from _about_shapes(varying, regular)
 
 
 def _about_batch(regular: np.ndarray, varying: int) -> Iterator[str]:

@@ -17,12 +17,16 @@ if TYPE_CHECKING:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class StatisticsResult(Result):
-    """`labels` names every device in the table's order, and `reasons` says why each flagged one is."""
+    """`labels` names every device in the table's order, and `reasons` says why each flagged one is.
+
+    `doubts` are those of the warnings that are about the estimates, and not about the table.
+    """
 
     model: StatisticalModel
     labels: list[str]
     reasons: dict[str, str]
     fits: list[Fit]
+    doubts: list[str]
 
     @property
     def parameters(self) -> dict[str, ParameterStatistics]:

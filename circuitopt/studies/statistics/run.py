@@ -13,12 +13,14 @@ from circuitopt.datafiles.statistical_model import StatisticalModel, write_model
 from circuitopt.datafiles.tables import TableSource, read_table, write_table
 from circuitopt.errors import InputError, located
 from circuitopt.studies.arguments import Out, Values, output_folder
+from circuitopt.studies.overwriting import refuse_overwriting
 from circuitopt.studies.statistics import estimators
 from circuitopt.studies.statistics.batch import Batch, Parameter, read_batch
-from circuitopt.studies.statistics.cautions import cautions, listed
+from circuitopt.studies.statistics.cautions import about_estimates, about_table
 from circuitopt.studies.statistics.parameters import NormalScale, fit_parameter
 from circuitopt.studies.statistics.result import StatisticsResult
 from circuitopt.studies.statistics.screening import Deviation, screen
+from circuitopt.studies.wording import listed
 
 _OUTPUTS = {"model": "model.json", "outliers": "outliers.csv"}
 
@@ -102,6 +104,7 @@ def _estimate(batch: Batch, thresholds: Mapping[str, float], log_normal: set[str
         estimators.correlation(values[regular]),
         devices=int(regular.sum()),
     )
+    doubts = list(about_estimates(fits, regular))
     return StatisticsResult(
         model=model,
         labels=batch.labels,
@@ -109,7 +112,8 @@ def _estimate(batch: Batch, thresholds: Mapping[str, float], log_normal: set[str
             batch.labels[device]: _reason(found, names) for device, found in screening.deviations.items()
         },
         fits=fits,
-        warnings=[*batch.warnings, *cautions(batch, fits, regular)],
+        doubts=doubts,
+        warnings=[*batch.warnings, *about_table(batch, fits, regular), *doubts],
     )
 
 
@@ -127,8 +131,7 @@ def _reason(deviations: Sequence[Deviation], names: Sequence[str]) -> str:
 def _save(result: StatisticsResult, folder: Path) -> None:
     files = {kind: folder / name for kind, name in _OUTPUTS.items()}
     for path in files.values():
-        if path.exists() and any(map(path.samefile, result.inputs)):
-            raise InputError("The output would overwrite this input. Choose another folder with --out.", path)
+        refuse_overwriting(path, result.inputs)
     result.files |= files
     write_model(files["model"], result.model)
     write_table(files["outliers"], ("device", "reason"), result.reasons.items())

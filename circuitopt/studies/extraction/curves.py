@@ -1,0 +1,147 @@
+"""A device's measured curves, and the errors of simulated ones against them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitopt.datafiles.touchstone import SParameters, read_touchstone
+from circuitopt.errors import with_place
+from circuitopt.models.interface import Failure
+
+Simulate = Callable[[np.ndarray], Sequence[np.ndarray | Failure]]
+
+
+class Axis(NamedTuple):
+    name: str
+    unit: str
+
+
+FREQUENCY = Axis("frequency", "Hz")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A `quantity` along a sweep, at one `condition`. Only S-parameters are complex.
+
+    An error is the difference over `scale`. If `relative`, it is the difference of asinh(value/`scale`):
+    a relative error well above `scale`, and an absolute one below it.
+    """
+
+    quantity: Axis
+    condition: str
+    along: Axis
+    sweep: np.ndarray
+    measured: np.ndarray
+    scale: float = 1.0
+    relative: bool = False
+    weight: float = 1.0
+
+    @property
+    def is_s_parameter(self) -> bool:
+        return np.iscomplexobj(self.measured)
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """One device's curves, and the evaluator's task that simulates them from rows of parameter values.
+
+    A vector of responses holds the curves in order, a complex value as its real and imaginary parts.
+    """
+
+    device: str
+    files: Sequence[Path]
+    curves: Sequence[Curve]
+    simulate: Simulate
+    cheap: bool
+
+    @property
+    def label(self) -> str:
+        return f"device {self.device}"
+
+    def __call__(self, points: np.ndarray) -> Sequence[np.ndarray | Failure]:
+        return self.simulate(points)
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        return np.concatenate([flat(curve.measured) for curve in self.curves])
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        ends = np.cumsum([len(flat(curve.measured)) for curve in self.curves]).tolist()
+        return list(map(slice, [0, *ends], ends))
+
+    @cached_property
+    def layout(self) -> tuple[object, ...]:
+        """Equal for devices that were measured alike, so that their responses can be compared one by one."""
+        return tuple((c.quantity, c.along, len(c.sweep), f"{c.sweep[-1]:.2g}") for c in self.curves)
+
+    def compressed(self, responses: np.ndarray) -> np.ndarray:
+        """On the scale on which errors are differences, for one vector or for rows of them."""
+        scales, relative, weights = self._scaling
+        scaled = responses / scales
+        return weights * (np.where(relative, np.arcsinh(scaled), scaled) if relative.any() else scaled)
+
+    def errors(self, responses: np.ndarray) -> np.ndarray:
+        return self.compressed(responses) - self._target
+
+    def rms_error(self, responses: np.ndarray) -> float:
+        """The root mean of |ΔS|² if there are S-parameters, and else of the squared, unweighted errors."""
+        errors = self.errors(responses) / self._scaling[2]
+        of_s = self._each(lambda curve: curve.is_s_parameter)
+        return float(np.sqrt(2 * np.mean(errors[of_s] ** 2) if of_s.any() else np.mean(errors**2)))
+
+    def unexplained(self, responses: np.ndarray) -> float:
+        """The errors' mean size as a share of the data's."""
+        return float(np.abs(self.errors(responses)).sum() / max(np.abs(self._target).sum(), 1e-300))
+
+    def split(self, responses: np.ndarray) -> list[np.ndarray]:
+        """A vector of responses as the curves' values."""
+        parts = [responses[part].copy() for part in self.slices]
+        return [p.view(complex) if c.is_s_parameter else p for p, c in zip(parts, self.curves, strict=True)]
+
+    @cached_property
+    def _target(self) -> np.ndarray:
+        return self.compressed(self.measured)
+
+    @cached_property
+    def _scaling(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._each(lambda c: c.scale), self._each(lambda c: c.relative), self._each(lambda c: c.weight)
+
+    def _each(self, of_curve: Callable[[Curve], float | bool]) -> np.ndarray:
+        return np.repeat(list(map(of_curve, self.curves)), [part.stop - part.start for part in self.slices])
+
+
+def flat(values: np.ndarray) -> np.ndarray:
+    """Complex values as real ones, along a last axis twice as long."""
+    return np.ascontiguousarray(values).view(float)
+
+
+def s_curves(data: SParameters, condition: str) -> list[Curve]:
+    """By rows: S11, S12, S21, S22."""
+    return [
+        Curve(
+            Axis(f"S{i + 1}{j + 1}", ""),
+            condition,
+            FREQUENCY,
+            data.frequencies,
+            data.s[:, i, j].astype(complex),
+        )
+        for i, j in np.ndindex(data.ports, data.ports)
+    ]
+
+
+def read_s_parameters(path: Path, amplifies: bool, warnings: list[str]) -> SParameters:
+    """If the model `amplifies`, a file that does so backwards is turned round."""
+    data = read_touchstone(path)
+    warnings += data.warnings
+    if not (amplifies and data.ports_look_swapped):
+        return data
+    message = "The ports look swapped (|S12| is far above |S21|), so it is fitted with port 2 as the input."
+    warnings.append(with_place(message, path))
+    return data.with_ports_swapped()
