@@ -3,7 +3,8 @@
 One set of drawn circuits is kept throughout, and each one's error is its worst. First the one-sided Huber
 norm of those errors, shifted by a margin, is made small: every circuit near the limits pulls, and hopeless
 ones cannot dominate. Then a smoothed count of the failures, Σ 1/(1 + exp(−e/τ)), is, since only passing
-counts in the end. The margin, Huber's threshold and τ are fractions of the errors' spread.
+counts in the end. The margin, Huber's threshold and τ are fractions of the errors' spread. The search ends
+once every circuit passes safely: to go on would gain nothing, and may cost a goal.
 
 Where simulations are dear, the circuits are simulated only once a round. Within a round each one's errors
 are taken to be the nominal errors plus the offsets that it showed, so a trial costs one simulation a corner.
@@ -30,7 +31,7 @@ _ROUNDS_WHEN_DEAR = 3
 _STEPS = 14
 # Centring moves a design by a few tolerances, which is far less than its variables' ranges.
 _SCALE = 0.1
-_MARGIN, _THRESHOLD, _SMOOTHING = 0.5, 0.5, 0.2
+_MARGIN, _THRESHOLD, _SMOOTHING, _SAFE = 0.5, 0.5, 0.2, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Centring:
             return self._improved(self._worst, start)
         values, (worst, predicted) = start, self._offset_model(start)
         for _ in range(_ROUNDS_WHEN_DEAR):
-            if predicted is None:
+            if predicted is None or _is_safe(worst):
                 break
             trial = self._improved(predicted, values)
             trial_worst, trial_predicted = self._offset_model(trial)
@@ -61,7 +62,7 @@ class Centring:
         point = source.start
         for smooth_count in (False, True):
             errors = source.worst_at(point)
-            if errors is None:
+            if errors is None or _is_safe(errors):
                 break
             source.transform = _smoothed_failures if smooth_count else _shifted
             source.spread = _spread(errors)
@@ -122,6 +123,7 @@ class _Source:
         self.start = self._space.positions(start)[self._free]
         self.transform = _shifted
         self.spread = 1.0
+        self._is_done = False
 
     def values(self, point: np.ndarray) -> np.ndarray:
         return self._space.moved(self._base, self._free, point)
@@ -132,10 +134,11 @@ class _Source:
         return self._known[key]
 
     def errors(self, points: np.ndarray) -> list[np.ndarray | None]:
-        return [
-            None if each is None else self.transform(each / self.spread)
-            for each in map(self.worst_at, points)
-        ]
+        if self._is_done:
+            raise Halt(Stop.TARGET_REACHED)
+        found = [self.worst_at(point) for point in points]
+        self._is_done = any(each is not None and _is_safe(each) for each in found)
+        return [None if each is None else self.transform(each / self.spread) for each in found]
 
     def jacobian(self, point: np.ndarray) -> None:
         return None
@@ -148,6 +151,10 @@ def _shifted(errors: np.ndarray) -> np.ndarray:
 def _smoothed_failures(errors: np.ndarray) -> np.ndarray:
     """Their squares add up to the smoothed count."""
     return np.sqrt(expit(errors / _SMOOTHING))
+
+
+def _is_safe(errors: np.ndarray) -> bool:
+    return bool(errors.max() <= -_SAFE * _spread(errors))
 
 
 def _badness(errors: np.ndarray, spread: float) -> float:

@@ -175,3 +175,10 @@ def test_an_interrupted_centring_keeps_the_first_estimate(series, activity):
     result = co.estimate_yield(problem, center=True, samples=8192, jobs=1, progress=interrupt)
     assert (result.yield_, result.variables) == (result.yield_before, {"a": 1016})
     assert "Centring is unfinished" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("engine", ["native", "ngspice"])
+def test_centring_goes_no_further_from_a_lone_limit_than_it_must(series, engine):
+    problem = series({"a": {"sigma": "1%"}}, least=2, most=None, variables={"a": {"min": 100, "max": "10k"}})
+    result = co.estimate_yield(problem, center=True, samples=64, engine=engine)
+    assert 1035 < result.variables["a"] < 1055
