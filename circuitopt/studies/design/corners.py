@@ -23,6 +23,7 @@ from circuitopt.studies.design.ledger import Outcomes
 from circuitopt.studies.design.workbench import Aim, DesignSource, Workbench
 
 _APPROACHES = 2
+_JACOBIANS_ON_OFFSETS = 3
 _TIE = 1e-4
 # A spec this far below the worst error is in no danger yet, so its worst corner need not be simulated.
 _SAFE_GAP = 0.01
@@ -57,11 +58,12 @@ def pursue(bench: Workbench, aim: Aim, start: np.ndarray, spare: int = 0) -> np.
 def approach(bench: Workbench, aim: Aim, start: np.ndarray, spare: int) -> np.ndarray:
     """Values that pass at every corner if the offsets lead there, or else the nearest that they came."""
     values, shift, clearance = start, np.zeros(1), 0.0
+    spare += len(bench.tasks) - 1
     for _ in range(_APPROACHES):
         source = DesignSource(
             bench, aim, values, shift=shift + clearance, take=lambda _, errors: errors.max() <= 0
         )
-        values = bench.solve(source, spare + len(bench.tasks) - 1).values
+        values = bench.solve(source, spare).values
         errors = [aim.errors(each) for each in bench.at_every_corner(values) if not isinstance(each, Failure)]
         if source.taken is None or len({len(each) for each in errors}) != 1 or len(errors) < len(bench.tasks):
             break
@@ -71,6 +73,8 @@ def approach(bench: Workbench, aim: Aim, start: np.ndarray, spare: int) -> np.nd
         # The offsets will drift again, by less the shorter the way that is left.
         shift, clearance = worst - errors[0], min(0.01, worst.max() / 2)
         aim = replace(aim, method=LocalRecipe())
+        # Offsets that ask the impossible are likely to be wrong, and not worth following to the end.
+        spare = max(spare, bench.evaluator.remaining - _JACOBIANS_ON_OFFSETS * (int(aim.free.sum()) + 1))
     best = bench.ledger.best_relaxed
     return values if best is None else best.values
 

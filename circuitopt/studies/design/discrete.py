@@ -65,14 +65,16 @@ def choose_discrete_values(bench: Workbench, aim: Aim) -> None:
 
 def _dive(bench: Workbench, aim: Aim, values: np.ndarray) -> np.ndarray:
     space = bench.space
-    gaps = {
-        index: 1 / len(each.choices)
+    counts = {
+        index: len(each.choices)
         for index, each in enumerate(space.ranges)
         if each.choices is not None and space.movable[index]
     }
-    coarsest_first = sorted(gaps, key=lambda index: -gaps[index])
+    if not counts:
+        return values
     free = aim.free.copy()
-    for fixed in np.array_split(coarsest_first, min(len(gaps), _DIVE_STEPS)) if gaps else []:
+    coarsest_first = sorted(counts, key=lambda index: counts[index])
+    for fixed in np.array_split(coarsest_first, min(len(counts), _DIVE_STEPS)):
         free[fixed] = False
         values = np.where(free, values, space.snapped(values))
         values = pursue(bench, replace(aim, free=free.copy()), values)
@@ -98,7 +100,7 @@ class _NeighbourSearch:
         while waiting and failures < self._effort.patience:
             found = self._around(waiting.pop(0))
             failures = 0 if found and found[0].worst < best - 1e-6 else failures + 1
-            best = min([best, *(each.worst for each in found[:1])])
+            best = min(best, found[0].worst) if found else best
             waiting = sorted([*waiting, *found], key=lambda each: each.worst)[: self._effort.patience]
 
     def _around(self, centre: _Candidate) -> list[_Candidate]:
@@ -165,9 +167,8 @@ class _NeighbourSearch:
         if slopes is None:
             steps = np.where(source.start > 0.5, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
             slopes = np.zeros((len(centre.errors), len(steps)))
-            for column, errors in enumerate(
-                source.errors(source.start + np.diag(steps)) if free.any() else []
-            ):
+            nearby = source.errors(source.start + np.diag(steps)) if free.any() else []
+            for column, errors in enumerate(nearby):
                 slopes[:, column] = 0 if errors is None else (errors - centre.errors) / steps[column]
             self._slopes = slopes
         jacobian = np.zeros((len(centre.errors), len(free)))

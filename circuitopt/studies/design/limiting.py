@@ -14,6 +14,10 @@ from circuitopt.solvers.norms import PLAIN_OBJECTIVE
 from circuitopt.studies.design.workbench import DesignSource, Solved, Workbench
 
 _NOTABLE_SHARE = 0.005
+_NOTABLE_PULL = 1e-3
+
+# The multipliers, summed for each spec at each corner.
+_Shares = dict[tuple[Requirement, str], float]
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,10 @@ def find_limiting(bench: Workbench) -> Limiting:
 
 def _jacobian(bench: Workbench, solved: Solved) -> np.ndarray | None:
     estimate = solved.outcome.details.get("jacobian")
-    if isinstance(estimate, np.ndarray) or not bench.exact or solved.outcome.errors is None:
-        return estimate if isinstance(estimate, np.ndarray) else None
+    if isinstance(estimate, np.ndarray):
+        return estimate
+    if not bench.exact or solved.outcome.errors is None:
+        return None
     source = DesignSource(bench, solved.aim, solved.values, solved.corners)
     try:
         return source.jacobian(source.start)
@@ -81,38 +87,39 @@ def _explained(bench: Workbench, solved: Solved, limits: Limits) -> Limiting:
     if not settled or solved.aim.norm.kind != "minimax":
         return Limiting(no_effect=no_effect)
     shares = _shares(bench, solved, limits.errors)
-    goal_rows = solved.aim.errors.requirements[: solved.aim.goals]
-    goals = [(each, share) for (each, _), share in shares.items() if each in goal_rows]
+    goals = solved.aim.errors.requirements[: solved.aim.goals]
     # With a goal, its own rows tell how a change in the minimax value converts to the goal's unit.
-    rate = (
-        sum(share * each.limits[0].weight for each, share in goals if each is goals[0][0]) if goals else 1.0
-    )
-    held = {key: share for key, share in shares.items() if key[0] not in goal_rows}
+    rate = _pull_of(goals[0], shares) if goals else 1.0
     if not rate:
         return Limiting(no_effect=no_effect)
-    specs = [
-        LimitingSpec(each.name, corner, share / sum(held.values()), share * each.limits[0].weight / rate)
-        for (each, corner), share in sorted(held.items(), key=lambda item: -item[1])
-        if share > _NOTABLE_SHARE * sum(held.values())
-    ]
-    rates = bench.space.rates(solved.values)[free]
-    bounds = [
-        LimitingBound(
-            name, "max" if pull > 0 else "min", float(value), float(abs(pull) / per_position / rate)
-        )
-        for name, pull, value, per_position in zip(
-            names, limits.bounds, solved.values[free], rates, strict=True
-        )
-        if abs(pull) > 1e-3 * limits.influence.max()
-    ]
+    specs = _limiting_specs({key: share for key, share in shares.items() if key[0] not in goals}, rate)
     strongest = limits.influence.max()
     influence = dict(zip(names, (limits.influence / strongest).tolist(), strict=True)) if strongest else {}
-    return Limiting(goals[0][0].name if goals else Limiting.objective, specs, bounds, influence, no_effect)
+    gains = np.abs(limits.bounds) / bench.space.rates(solved.values)[free] / rate
+    bounds = [
+        LimitingBound(name, "max" if pull > 0 else "min", float(value), float(gain))
+        for name, pull, value, gain in zip(names, limits.bounds, solved.values[free], gains, strict=True)
+        if abs(pull) > _NOTABLE_PULL * strongest
+    ]
+    return Limiting(goals[0].name if goals else Limiting.objective, specs, bounds, influence, no_effect)
 
 
-def _shares(
-    bench: Workbench, solved: Solved, multipliers: np.ndarray
-) -> dict[tuple[Requirement, str], float]:
+def _pull_of(requirement: Requirement, shares: _Shares) -> float:
+    return requirement.limits[0].weight * sum(
+        share for (each, _), share in shares.items() if each is requirement
+    )
+
+
+def _limiting_specs(shares: _Shares, rate: float) -> list[LimitingSpec]:
+    total = sum(shares.values())
+    return [
+        LimitingSpec(each.name, corner, share / total, share * each.limits[0].weight / rate)
+        for (each, corner), share in sorted(shares.items(), key=lambda item: -item[1])
+        if share > _NOTABLE_SHARE * total
+    ]
+
+
+def _shares(bench: Workbench, solved: Solved, multipliers: np.ndarray) -> _Shares:
     errors = solved.aim.errors
     vector = next(each.outcome for each in bench.evaluator.history if not isinstance(each.outcome, Failure))
     owners = errors.rows(vector).requirement

@@ -26,6 +26,7 @@ _STIFFNESS = 4.0
 # The share of its margin by which a worst error may differ and still be as good.
 _AS_GOOD = 0.01
 _FOR_RETURN = 0.3
+_ALL_BUT_ALONE = 0.8
 
 
 def widen_margins(bench: Workbench, aim: Aim, spare: int) -> None:
@@ -53,13 +54,17 @@ def widen_margins(bench: Workbench, aim: Aim, spare: int) -> None:
 
 
 def _limiting_windows(bench: Workbench, specs: Sequence[Requirement]) -> list[Requirement]:
-    """Those of these specs that limit the last search, if all of them have two limits and others are left."""
-    if len(specs) < 2 or not any(len(each.limits) == 2 for each in specs):
+    """The specs with two limits that all but alone limit the last search, if any others are left."""
+    windows = {each.name: each for each in specs if len(each.limits) == 2}
+    if len(specs) < 2 or not windows:
         return []
-    names = {each.name for each in find_limiting(bench).specs}
-    limiting = [each for each in specs if each.name in names]
-    are_windows = all(len(each.limits) == 2 for each in limiting)
-    return limiting if are_windows and len(limiting) < len(specs) else []
+    names = {each.name for each in specs}
+    limiting = [each for each in find_limiting(bench).specs if each.name in names]
+    by_windows = [each for each in limiting if each.name in windows]
+    if sum(each.share for each in by_windows) < _ALL_BUT_ALONE * sum(each.share for each in limiting):
+        return []
+    found = [windows[name] for name in dict.fromkeys(each.name for each in by_windows)]
+    return found if len(found) < len(specs) else []
 
 
 def _error(spec: Requirement, design: Design, errors: ErrorFunction) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,15 +67,11 @@ def answer(
         return found
 
     values = measured(batch)
-    sensitivities: dict[str, dict[str, np.ndarray]] = {key: {} for key in values if names}
-    for key, value in values.items() if exact else ():
-        sensitivities[key] = dict(zip(names, np.moveaxis(slope_of(value, len(names)), -1, 0), strict=True))
-    for column, name in () if exact else enumerate(names):
-        step = np.zeros(len(names))
-        step[column] = _RELATIVE_STEP * (abs(nominal[column]) or _RELATIVE_STEP)
-        above, below = (measured(_run(simulator, nominal + sign * step)) for sign in (1, -1))
-        for key in values:
-            sensitivities[key][name] = value_of((above[key] - below[key]) / (2 * step[column]))
+    if exact:
+        slopes = {key: np.moveaxis(slope_of(value, len(names)), -1, 0) for key, value in values.items()}
+    else:
+        slopes = _differences(lambda point: measured(_run(simulator, point)), nominal)
+    sensitivities = {key: dict(zip(names, each, strict=True)) for key, each in slopes.items()}
     return Answers(
         simulator.engine,
         sweeps,
@@ -83,6 +79,19 @@ def answer(
         sensitivities,
         batch.warnings,
     )
+
+
+def _differences(
+    measured: Callable[[np.ndarray], dict[str, Signal]], nominal: np.ndarray
+) -> dict[str, np.ndarray]:
+    """For each measure, a row of derivatives for each of the values."""
+    rows: dict[str, list[np.ndarray]] = {}
+    steps = _RELATIVE_STEP * np.where(nominal, np.abs(nominal), _RELATIVE_STEP)
+    for step, move in zip(steps, np.diag(steps), strict=True):
+        above, below = measured(nominal + move), measured(nominal - move)
+        for key in above:
+            rows.setdefault(key, []).append(value_of((above[key] - below[key]) / (2 * step)))
+    return {key: np.array(each) for key, each in rows.items()}
 
 
 def _nominal(model: Model, name: str) -> float:

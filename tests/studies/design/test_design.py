@@ -271,3 +271,11 @@ def test_a_wider_bound_is_never_a_negative_part(divider):
     assert "allowing 450 Ω" in repr(
         co.design(divider(co.Spec("v(out)", max=1), variables=variables), budget=50)
     )
+
+
+def test_stopping_when_met_spends_nothing_on_a_goal(divider):
+    specs = co.Spec("v(out)", target=2, within="5%"), co.Spec("-i(V1)", goal="minimize")
+    problem = divider(*specs, variables={"R*": {"min": 100, "max": "100k", "series": "E12"}})
+    result = co.design(problem, stop_when_met=True)
+    assert result.met
+    assert not any("goal" in note for note in result.tried)
