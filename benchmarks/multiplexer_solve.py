@@ -24,7 +24,7 @@ from circuitopt.problem.observations import Observing
 from circuitopt.problem.setup import Setup, set_up
 from circuitopt.problem.stages import Plan
 from circuitopt.solvers.interface import Search
-from circuitopt.studies.design.run import plans_of
+from circuitopt.studies.design.plans import plans_of
 
 SLSQP_SCALE = 10.0
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from numbers import Integral
+from numbers import Real
 from pathlib import Path
 from typing import Literal
 
@@ -23,6 +24,7 @@ def output_folder(out: Out, source: Path | None) -> Path | None:
 
 
 def whole_number(name: str, value: object, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+    """A float will do, since people write a budget as 1e4."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+    return math.floor(value)

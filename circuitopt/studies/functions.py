@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -13,6 +12,7 @@ from circuitopt.models.interface import Failure
 from circuitopt.runs.evaluator import Evaluator, TaskSource
 from circuitopt.solvers.interface import Outcome, Search, Stop
 from circuitopt.solvers.norms import PLAIN_OBJECTIVE, Norm
+from circuitopt.studies.arguments import whole_number
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -46,7 +46,7 @@ class FunctionRun:
             raise InputError(f"jac must be a function that returns the derivatives, or None, not {jac!r}.")
         self.start, self.lower, self.upper = _box(x0, bounds)
         self.norm = norm
-        self.evaluator = Evaluator(_budget(budget))
+        self.evaluator = Evaluator(None if budget is None else whole_number("The budget", budget, 1))
         self._task = _FunctionTask(function, scalar)
         self._jac = jac
         self._jacobian_calls = 0
@@ -151,14 +151,6 @@ def _jacobian(given: Any, shape: tuple[int, int]) -> np.ndarray:
     raise InputError(
         f"jac must return the shape {shape}, a row per error and a column per variable, not {matrix.shape}."
     )
-
-
-def _budget(budget: object) -> int | None:
-    if budget is None:
-        return None
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not (budget >= 1 and budget % 1 == 0):
-        raise InputError(f"The budget must be a whole number of evaluations, at least 1, not {budget!r}.")
-    return int(float(budget))
 
 
 def _box(x0: ArrayLike | None, bounds: BoundsLike | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

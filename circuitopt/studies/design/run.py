@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,24 +11,21 @@ import numpy as np
 
 from circuitopt.errors import FilePath, InputError, SimulatorError
 from circuitopt.models.interface import Failure
-from circuitopt.models.multiplexer.model import Multiplexer
-from circuitopt.problem.definition import Problem, Stage, as_problem, stages_of
+from circuitopt.problem.definition import Problem, as_problem
 from circuitopt.problem.error_functions import ErrorFunction
-from circuitopt.problem.multiplexer.recipe import default_plans
 from circuitopt.problem.observations import Observing
 from circuitopt.problem.setup import Setup, set_up
-from circuitopt.problem.stages import Plan, build_plan
+from circuitopt.problem.stages import Plan
 from circuitopt.runs.evaluator import Evaluation
 from circuitopt.runs.progress import Progress, ProgressCallback
 from circuitopt.runs.session import Run, RunSettings, open_run
-from circuitopt.solvers.gradient.preparation import Preparation
-from circuitopt.solvers.gradient.solver import NormSolver
 from circuitopt.solvers.interface import Halt, Method, Stop
 from circuitopt.studies.arguments import Out, Values, output_folder, whole_number
 from circuitopt.studies.design.budget import default_budget
 from circuitopt.studies.design.closing import Closing, close, close_unchecked
 from circuitopt.studies.design.ledger import Ledger
 from circuitopt.studies.design.limiting import Limiting, find_limiting
+from circuitopt.studies.design.plans import plans_of
 from circuitopt.studies.design.report import design_report
 from circuitopt.studies.design.result import DesignResult
 from circuitopt.studies.design.strategy import Strategy
@@ -85,28 +81,6 @@ def design(
     if settings.folder:
         result.save(settings.folder)
     return result
-
-
-def plans_of(setup: Setup, method: str | Method | None) -> list[Plan]:
-    origin = setup.problem.origin
-    if not setup.space.names:
-        raise origin.error(
-            'There is nothing to design. Add [variables], like R1 = { min = "1k", max = "100k" }.'
-        )
-    if not setup.requirements:
-        raise origin.error("There is nothing to meet. Add a [[specs]] table with a measure and a min or max.")
-    plans = [build_plan(stage, setup) for stage in stages_of(setup.problem)]
-    if method not in (None, "auto"):
-        return [build_plan(Stage(method), setup)]
-    if plans and method is None:
-        return [*map(_preparing, plans)] if plans[-1].norm.kind == "minimax" else plans
-    return default_plans(setup, setup.model) if isinstance(setup.model, Multiplexer) else []
-
-
-def _preparing(plan: Plan) -> Plan:
-    """Before minimax, a sum of violations with no options of its own is not worth its last digits."""
-    is_plain = plan.norm.kind in ("huber", "l2") and plan.method == NormSolver()
-    return replace(plan, method=Preparation()) if is_plain else plan
 
 
 def _tasks(setup: Setup, plans: Sequence[Plan]) -> list[Observing]:
