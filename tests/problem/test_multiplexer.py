@@ -51,6 +51,7 @@ def opened(tmp_path):
         (SPEC, f'{SPEC}\noffsets = "-5GHz"', 16, ["7.1 GHz", "cutoff"]),
         ("m1_4", "m3_9", 5, ["m3_9", "outside the filter"]),
         ("m1_4", "m5_5", 5, ["m5_5", "outside the filter"]),
+        ("m1_4", "m1_5", 5, ["m1_5", "outside the filter", "add order = 5"]),
         ("m1_4", "m0_4", 5, ["m0_4", "outside the filter"]),
         ("m1_4", "m2_1", 5, ["same as m1_2"]),
         ("unloaded_q = 12000", "order = 3", 5, ["outside the filter", "1 to 3"]),

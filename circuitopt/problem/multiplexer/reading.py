@@ -108,15 +108,16 @@ def _filter(name: str, own: Keys, shared: Keys, origin: Origin, warnings: list[s
     """A channel's couplings replace the shared ones if they are a whole filter, and else amend them."""
     inherited, couplings = _couplings(shared), _couplings(own)
     order, shared_order = _order(own), _order(shared) or _highest(inherited)
-    is_whole = _couples(couplings) and _reached(couplings) >= set(
-        range(1, (order or _highest(couplings)) + 1)
-    )
+    resonators = set(range(1, (order or _highest(couplings)) + 1))
+    is_whole = _couples(couplings) and _reached(couplings) >= resonators
     if is_whole and not order and _highest(couplings) == 2 < shared_order:
         is_whole = False
         doubt = f"{name}'s m1_2 amends the shared couplings. For a filter of two resonators, add order = 2."
         warnings.append(with_place(doubt, origin.file, origin.line))
     if not is_whole and order in (None, shared_order):
         couplings, order = inherited | couplings, order or shared_order or None
+    if not (_order(own) or _order(shared)):
+        _refuse_stray_last(name, couplings)
     order = order or _highest(couplings)
     if not order:
         example = "order = 6, or couplings = { m1_2 = 0.9, m2_3 = 0.7, m3_4 = 0.9 }"
@@ -164,6 +165,18 @@ def _reached(couplings: Couplings) -> set[int]:
     while more := {each for pair in couplings if reached.intersection(pair) for each in pair} - reached:
         reached |= more
     return reached
+
+
+def _refuse_stray_last(name: str, couplings: Couplings) -> None:
+    """With no order stated, a slip such as m3_7 for m3_6 would add a resonator and move the port to it."""
+    last = _highest(couplings)
+    partners = [first for first, second in couplings if first < second == last]
+    if len(partners) == 1 and partners[0] < last - 2 and last - 1 in _reached(couplings):
+        stray = couplings[partners[0], last]
+        raise stray.origin.error(
+            f"{name}.{stray.key} is a coupling outside the filter. Its resonators are 1 to {last - 1}. "
+            f"Correct the coupling, or add order = {last} if a resonator {last} is meant to feed the port."
+        )
 
 
 def _check_filter(name: str, order: int, couplings: Couplings) -> None:
