@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Literal
 
@@ -27,4 +26,4 @@ def whole_number(name: str, value: object, least: int) -> int:
     """A float will do, since people write a budget as 1e4."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return math.floor(value)
+    return int(value) if isinstance(value, Integral) else int(float(value))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import circuitopt as co
+from circuitopt.problem.setup import set_up
 from tests.circuits import DIVIDER, RC
 
 
@@ -279,3 +280,10 @@ def test_stopping_when_met_spends_nothing_on_a_goal(divider):
     result = co.design(problem, stop_when_met=True)
     assert result.met
     assert not any("goal" in note for note in result.tried)
+
+
+def test_misleading_corner_offsets_are_soon_given_up(circuits):
+    path = circuits / "opamp/opamp_corners.toml"
+    space = set_up(co.Problem.read(path), {}).space
+    start = space.named(space.values(np.random.default_rng(9).uniform(size=7)))
+    assert co.design(path, set=start, stop_when_met=True, budget=150.0, jobs=1).met
