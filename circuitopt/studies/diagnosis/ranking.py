@@ -2,8 +2,8 @@
 
 Screening proposes and fitting decides: first at the nominal board, then at each fit that takes the lead,
 until no proposal comes near the best. If that leaves the readings unexplained, or rests on a fault too large
-for the linear model, the best smaller hypotheses are each tried with one more gross fault. A fault that
-is faint must last prove that the readings cannot do without it.
+for the linear model, the best smaller hypotheses are each tried with one more gross fault. Last, a
+faint fault must prove that the readings cannot do without it.
 """
 
 from __future__ import annotations
@@ -86,20 +86,15 @@ class Ranking:
 
     def persist(self) -> None:
         """Search on where the linear model may have misled it."""
-        lavish = self._effort is _LAVISH
         # Across frequencies, even a moderate drift moves the readings along a curve.
-        curved = lavish and any(point.frequency for point in self.case.bench.points)
+        curved = self._effort is _LAVISH and any(point.frequency for point in self.case.bench.points)
         if self._is_in_doubt(1) or (curved and self.best.faults):
             self.fit(self._swept[: self._effort.swept if self._is_in_doubt(1) else self._effort.batch])
             self._follow()
         for size in range(1, min(self._most, len(self._suspects))):
             if self._is_in_doubt(2):
                 self._deepen(size)
-        if (
-            self._most > 1
-            and lavish
-            and (not self.explains(self.best) or (curved and len(self.best.faults) > 1))
-        ):
+        if curved and self._most > 1 and (len(self.best.faults) > 1 or not self.explains(self.best)):
             self._try_all_pairs()
         self._challenge_faint_faults()
         self.fit(list(islice(self._look_alikes(self.best), 2 * self._effort.batch)))
