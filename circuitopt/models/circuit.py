@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from circuitopt.errors import InputError, located, suggestion, with_place
-from circuitopt.models.interface import Probe, Request, Simulator
+from circuitopt.models.interface import Probe, Request, Simulator, check_timeout
 from circuitopt.models.ngspice.probes import check_probe
 from circuitopt.netlist import names as settable
 from circuitopt.netlist.analysis import Analysis, parse_analysis
@@ -34,6 +34,7 @@ def open_circuit(path: Path, engine: str = "auto", timeout: float | None = None)
     """Read and check a netlist. `timeout` is the seconds that ngspice gets for one simulation."""
     if engine not in ENGINES:
         raise InputError(f"There is no engine '{engine}'.{suggestion(engine, ENGINES)}")
+    check_timeout(timeout)
     return CircuitModel(read_netlist(Files(Path(path))), engine, timeout)
 
 

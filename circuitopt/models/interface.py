@@ -15,6 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from circuitopt.dual import Signal
+from circuitopt.errors import InputError
 from circuitopt.netlist.analysis import Analysis
 
 
@@ -128,3 +129,8 @@ class Model(Protocol):
 
     def write(self, values: Mapping[str, float], folder: Path) -> dict[str, Path]:
         """Write the user's file with these values and those of `with_values`; return kind -> path."""
+
+
+def check_timeout(timeout: float | None) -> None:
+    if timeout is not None and not timeout > 0:
+        raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}.")

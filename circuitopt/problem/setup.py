@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from circuitopt.errors import InputError, located
-from circuitopt.models.interface import Model
+from circuitopt.models.interface import Model, check_timeout
 from circuitopt.models.multiplexer.model import Multiplexer
 from circuitopt.netlist.analysis import Analysis
 from circuitopt.problem.analyses import build_analyses
@@ -81,8 +81,7 @@ class Setup:
 def set_up(
     problem: Problem, given: Mapping[str, Quantity] | None, engine: str = "auto", timeout: float | None = None
 ) -> Setup:
-    if timeout is not None and not timeout > 0:
-        raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}.")
+    check_timeout(timeout)
     origin = problem.origin
     model = _open_model(problem, engine, timeout)
     values = set_values(model, given)

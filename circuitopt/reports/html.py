@@ -26,7 +26,11 @@ def page(
             report=report,
             warnings=warnings,
             inputs={str(path): _digest(path) for path in inputs},
-            settings={name: value for name, value in settings.items() if value not in (None, "", {}, [], ())},
+            settings={
+                name: _as_typed(value)
+                for name, value in settings.items()
+                if value not in (None, "", {}, [], ())
+            },
             versions={
                 "circuitopt": __version__,
                 "Python": platform.python_version(),
@@ -52,6 +56,12 @@ def _templates() -> jinja2.Environment:
     for kind in (Marked, Notes, Plot, Table):
         environment.tests[kind.__name__.lower()] = lambda value, kind=kind: isinstance(value, kind)
     return environment
+
+
+def _as_typed(setting: object) -> str:
+    if isinstance(setting, Mapping):
+        return ", ".join(f"{name}={value}" for name, value in setting.items())
+    return ", ".join(map(str, setting)) if isinstance(setting, list | tuple) else str(setting)
 
 
 def _digest(path: Path) -> str:

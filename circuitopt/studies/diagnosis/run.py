@@ -108,8 +108,6 @@ def diagnose(
 def _open_model(netlist: FilePath, given: Values | None, engine: str, timeout: float | None) -> CircuitModel:
     if not isinstance(netlist, str | os.PathLike):
         raise InputError(f"The netlist is a file's path, not a {type(netlist).__name__}.")
-    if timeout is not None and not timeout > 0:
-        raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}.")
     model = open_circuit(Path(netlist), engine, timeout)
     return model.with_values(set_values(model, given))
 
