@@ -36,7 +36,7 @@ _DOUBLE = np.dtype("<f8")
 _BUFFERED_BYTES = 2**19
 _BUFFERED_SECONDS = 0.5
 _SCHEMA = f"""
-    PRAGMA page_size = 16384;
+    PRAGMA page_size = 4096;
     PRAGMA journal_mode = WAL;
     BEGIN;
     PRAGMA application_id = {_APPLICATION};
