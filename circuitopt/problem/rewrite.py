@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from circuitopt.datafiles.toml_edits import edited_toml
+from circuitopt.overwriting import is_among
 from circuitopt.problem.definition import path_in
 from circuitopt.problem.setup import Setup
 from circuitopt.textfiles import write_file
@@ -32,7 +33,7 @@ def write_design(setup: Setup, values: np.ndarray, folder: Path) -> dict[str, Pa
 
 def _free_path(setup: Setup, name: str, netlist: Path) -> Path:
     target = netlist.parent / name
-    while any(target.exists() and target.samefile(each) for each in (*setup.inputs, netlist)):
+    while is_among(target, [*setup.inputs, netlist]):
         target = target.with_stem(f"{target.stem}-designed")
     return target
 

@@ -18,6 +18,7 @@ from circuitopt.dual import value_of
 from circuitopt.models.interface import Probe, Request
 from circuitopt.models.multiplexer import layout
 from circuitopt.models.multiplexer.layout import FIRST_COUPLING, KEYS, UNITS, WIDTH
+from circuitopt.overwriting import is_among
 from circuitopt.textfiles import write_file
 from circuitopt.units import unit_scale
 
@@ -32,7 +33,7 @@ _REFLECTION = Probe("s", ("1", "1"))
 def write_multiplexer(model: Multiplexer, folder: Path) -> dict[str, Path]:
     """The problem file is the multiplexer's netlist too."""
     path = folder / (model.file.name if model.file else "multiplexer.toml")
-    if model.file and path.exists() and path.samefile(model.file):
+    if model.file and is_among(path, [model.file]):
         path = path.with_stem(f"{path.stem}-designed")
     write_file(path, _rewritten(model, model.file) if model.file else _written_afresh(model))
     matrices, touchstone = path.with_name(f"{path.stem}-couplings.csv"), path.with_suffix(".s1p")

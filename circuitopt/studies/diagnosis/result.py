@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from circuitopt.datafiles.tables import write_table
+from circuitopt.overwriting import is_among
 from circuitopt.reports.document import Report
 from circuitopt.studies.diagnosis.findings import BoardDiagnosis, Coverage
 from circuitopt.studies.diagnosis.parts import Parts
-from circuitopt.studies.overwriting import is_among
 from circuitopt.studies.result import Result
 
 if TYPE_CHECKING:

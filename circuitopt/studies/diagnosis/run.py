@@ -18,7 +18,7 @@ from circuitopt.problem.setup import set_values
 from circuitopt.runs.progress import Progress
 from circuitopt.runs.session import RunSettings, open_run
 from circuitopt.solvers.interface import Halt
-from circuitopt.studies.arguments import Out, Values, output_folder, whole_number
+from circuitopt.studies.arguments import Out, Values, one_or_many, output_folder, whole_number
 from circuitopt.studies.diagnosis.advice import Outlook
 from circuitopt.studies.diagnosis.bench import Bench
 from circuitopt.studies.diagnosis.boards import Diagnosed, Diagnoser
@@ -74,14 +74,14 @@ def diagnose(
     whole_number("--seed", seed, 0)
     settings = RunSettings(None, False, jobs, scheduler, progress)
     model = _open_model(netlist, set, engine, timeout)
-    probes, offered = Probes(model), [str(each) for each in _listed(probe)]
+    probes, offered = Probes(model), [str(each) for each in one_or_many(probe)]
     sheet = None if readings is None else Sheet(read_table(readings), probes)
-    patterns = [str(each) for each in _listed(suspects)]
+    patterns = [str(each) for each in one_or_many(suspects)]
     parts, warnings = choose_parts(model, patterns, dict(_entries(tolerance)), sheet.held if sheet else ())
     if sheet is None:
         result = _plan(parts, probes, offered, _frequencies(frequency), _entries(noise))
     else:
-        if _listed(frequency):
+        if one_or_many(frequency):
             raise InputError("--frequency is for planning. Readings give theirs in a column 'frequency'.")
         warnings += [*sheet.warnings, *probes.warnings]
         diagnoser = _diagnoser(parts, probes, sheet.boards, _entries(noise), method, max_faults, offered)
@@ -112,18 +112,12 @@ def _open_model(netlist: FilePath, given: Values | None, engine: str, timeout: f
     return model.with_values(set_values(model, given))
 
 
-def _listed(given: object) -> list[object]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
-
-
 def _entries(given: Amounts) -> Entries:
     """Names and amounts, with the name "" for all."""
     if isinstance(given, Mapping):
         return [("" if name == "*" else str(name), amount) for name, amount in given.items()]
     entries: Entries = []
-    for each in _listed(given):
+    for each in one_or_many(given):
         name, _, amount = each.rpartition("=") if isinstance(each, str) else ("", "", each)
         entries.append(("" if name.strip() == "*" else name.strip(), amount))
     return entries
@@ -131,7 +125,7 @@ def _entries(given: Amounts) -> Entries:
 
 def _frequencies(given: object) -> list[float]:
     with located(None, subject="--frequency"):
-        frequencies = sorted({parse_quantity(each) for each in _listed(given)})
+        frequencies = sorted({parse_quantity(each) for each in one_or_many(given)})
         if frequencies and frequencies[0] <= 0:
             raise InputError("A frequency must be above zero.")
     return frequencies

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from circuitopt.datafiles.statistical_model import StatisticalModel, write_model
 from circuitopt.datafiles.tables import TableSource, write_table
 from circuitopt.errors import FilePath, SimulatorError
+from circuitopt.overwriting import is_among, refuse_overwriting
 from circuitopt.runs.evaluator import Evaluator
 from circuitopt.runs.progress import ProgressCallback
 from circuitopt.runs.session import RunSettings, open_run
@@ -22,7 +23,6 @@ from circuitopt.studies.extraction.grouping import Entry, Skipped
 from circuitopt.studies.extraction.interface import DeviceModel
 from circuitopt.studies.extraction.loading import gather_files, nothing_left, open_model, read_benches
 from circuitopt.studies.extraction.result import ExtractionResult
-from circuitopt.studies.overwriting import is_among, refuse_overwriting
 
 if TYPE_CHECKING:
     from distributed import Client

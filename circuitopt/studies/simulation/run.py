@@ -21,7 +21,7 @@ from circuitopt.problem.setup import Setup, set_up
 from circuitopt.runs.progress import ProgressCallback
 from circuitopt.runs.session import RunSettings, open_run
 from circuitopt.solvers.interface import Halt
-from circuitopt.studies.arguments import Out, Values, output_folder
+from circuitopt.studies.arguments import Out, Values, one_or_many, output_folder
 from circuitopt.studies.simulation.measuring import Answers, Question, answer
 from circuitopt.studies.simulation.result import SimulationResult
 from circuitopt.studies.specs.assessment import Assessment
@@ -56,9 +56,9 @@ def simulate(
     setup = set_up(_problem_of(source), set, engine, timeout)
     model = setup.model.with_values(setup.given_variables)
     warnings: list[str] = []
-    analyses = _analyses(_listed(analysis), setup)
-    names = [name for pattern in _listed(sensitivity) for name in _sensitivity_names(pattern, model)]
-    questions = [_question(each, analyses, model, warnings) for each in _listed(measure)]
+    analyses = _analyses(one_or_many(analysis), setup)
+    names = [name for pattern in one_or_many(sensitivity) for name in _sensitivity_names(pattern, model)]
+    questions = [_question(each, analyses, model, warnings) for each in one_or_many(measure)]
     if not questions and (names or analysis or not setup.requirements):
         questions = _default_questions(setup, analyses, warnings)
     assessment, curves = None, curves_of(setup.requirements)
@@ -100,10 +100,6 @@ def _problem_of(source: Problem | FilePath) -> Problem:
     if isinstance(source, str | Path) and Path(source).suffix.lower() != ".toml":
         return Problem(netlist=source)
     return as_problem(source)
-
-
-def _listed(given: Any) -> list[Any]:
-    return [] if given is None else [given] if isinstance(given, str) or callable(given) else list(given)
 
 
 def _plain(value: np.ndarray) -> Any:

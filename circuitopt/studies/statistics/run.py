@@ -12,8 +12,8 @@ from circuitopt.datafiles.numbers import Notation, read_number
 from circuitopt.datafiles.statistical_model import StatisticalModel, write_model
 from circuitopt.datafiles.tables import TableSource, read_table, write_table
 from circuitopt.errors import InputError, located
+from circuitopt.overwriting import refuse_overwriting
 from circuitopt.studies.arguments import Out, Values, output_folder
-from circuitopt.studies.overwriting import refuse_overwriting
 from circuitopt.studies.statistics import estimators
 from circuitopt.studies.statistics.batch import Batch, Parameter, read_batch
 from circuitopt.studies.statistics.cautions import about_estimates, about_table
